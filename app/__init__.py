@@ -1,0 +1,1 @@
+"""Command line, web console and reports."""

@@ -1,0 +1,8 @@
+"""`python -m plantwatch.app` is the same as `plantwatch`."""
+
+import sys
+
+from .cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

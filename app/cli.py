@@ -1,0 +1,70 @@
+"""The `plantwatch` command. Only the chosen command's module is imported, to start quickly."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.metadata import version
+
+from ..models.errors import PlantwatchError
+
+# Each names a module of `commands` with `add_arguments(parser)` and `run(arguments) -> int`.
+COMMANDS = {
+    "demo": "Simulate a plant, run everything, and show what was found",
+    "init": "Read exports and write a site.toml that runs as it is",
+    "inspect": "Say how a file is read",
+    "run": "Take in new data, retrain what is due, score and publish",
+    "backfill": "Recompute history",
+    "retrain": "Train a new model now",
+    "status": "Show freshness, active models, open alarms and failed checks",
+    "query": "Run SQL on the published results",
+    "label": "Mark a period as a fault, maintenance or normal",
+    "ack": "Acknowledge an alarm",
+    "shelve": "Silence an alarm until a set time",
+    "models": "List, compare, approve, pin and roll back models",
+    "evaluate": "Measure detection and false alarms against the labels",
+    "serve": "Start the web console",
+    "report": "Write a one-file HTML report",
+    "schedule": "Run the nightly flow on a cron schedule",
+}
+
+
+def build_parser(chosen: str | None) -> argparse.ArgumentParser:
+    """A parser that lists every command and knows the arguments of the chosen one."""
+    parser = argparse.ArgumentParser(
+        prog="plantwatch", description="Find faults in a plant from its sensor exports."
+    )
+    parser.add_argument("--version", action="version", version=version("plantwatch"))
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary + ".")
+        if name == chosen:
+            module = import_module(f".commands.{name}", __package__)
+            module.add_arguments(command)
+            command.set_defaults(handler=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv) or ["--help"]
+    try:
+        arguments = build_parser(words[0]).parse_args(words)
+        status = arguments.handler(arguments)
+        sys.stdout.flush()
+        return status
+    except PlantwatchError as error:
+        print(error, file=sys.stderr)
+        return error.exit_status
+    except BrokenPipeError:
+        # The reader (`head`, say) has had enough; keep Python from complaining at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        print(f"{where}{error.strerror or error}.", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 130

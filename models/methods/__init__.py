@@ -1,0 +1,1 @@
+"""The published monitoring methods, one to a file."""

@@ -1,0 +1,1 @@
+"""Puts readings on a grid and marks bad data."""

@@ -1,0 +1,1 @@
+"""Reads exports as plants save them."""
