@@ -1,0 +1,82 @@
+"""[monitors.NAME]: which tags a monitor watches, how, and when it learns."""
+
+from datetime import date, datetime, time, timedelta
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from ..models.errors import SettingsError
+from .values import Duration, PositiveDuration, Section, parse_duration
+
+_OFF_DELAY_ROWS = 60
+_LONGEST_DEFAULT_OFF_DELAY = timedelta(hours=6)
+
+
+def _duration_or_never(given: Any) -> timedelta | None:
+    if given is None or given == "never":
+        return None
+    duration = parse_duration(given)
+    if not duration:
+        raise SettingsError('must be longer than zero, or "never".')
+    return duration
+
+
+def _listed(given: Any) -> Any:
+    return (given,) if isinstance(given, str) else given
+
+
+DurationOrNever = Annotated[timedelta | None, BeforeValidator(_duration_or_never)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+
+
+class MonitorSettings(Section):
+    """The pipeline's keys. All others belong to the method, which checks them."""
+
+    model_config = ConfigDict(frozen=True, extra="allow")
+
+    method: str = "auto"
+    tags: Annotated[Names, Field(min_length=1)] | None = None
+    interval: PositiveDuration | None = None
+    start: datetime | None = None
+    train_window: PositiveDuration = timedelta(days=14)
+    retrain_every: DurationOrNever = timedelta(days=14)
+    when: str | None = None
+    regressors: Names = ()
+    state_tags: Names = ()
+    states: dict[str, str] = Field(default_factory=dict)
+    off_delay: Duration | None = None
+    approval: Literal["automatic", "manual"] = "automatic"
+    adopt_after: DurationOrNever = timedelta(days=28)
+    baseline_age: PositiveDuration = timedelta(days=180)
+
+    @property
+    def method_settings(self) -> dict[str, Any]:
+        """The keywords for `make_monitor`."""
+        regressors = {"regressors": list(self.regressors)} if self.regressors else {}
+        return {**(self.model_extra or {}), **regressors}
+
+    def off_delay_rows(self, interval: timedelta) -> int:
+        """Scored rows without a flag after which an episode is over."""
+        default = min(_OFF_DELAY_ROWS * interval, _LONGEST_DEFAULT_OFF_DELAY)
+        return max(1, -(-(default if self.off_delay is None else self.off_delay) // interval))
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _midnight_of_a_date(cls, given: Any) -> Any:
+        return datetime.combine(given, time()) if type(given) is date else given
+
+    @field_validator("states", mode="before")
+    @classmethod
+    def _true_without_quotes(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        return {name: "true" if rule is True else rule for name, rule in given.items()}
+
+    @model_validator(mode="after")
+    def _check_the_method(self) -> Self:
+        from ..models import check_settings  # Brings in NumPy, which few commands need.
+
+        if self.states and self.state_tags:
+            raise SettingsError("give either states or state_tags, not both.")
+        check_settings(self.method, self.method_settings, other_keys=tuple(type(self).model_fields))
+        return self

@@ -1,0 +1,99 @@
+"""The whole of site.toml, and reading it."""
+
+import codecs
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, PrivateAttr, ValidationError
+
+from ..models.errors import SettingsError
+from .monitor import MonitorSettings
+from .notifications import Notifications
+from .schedule import Schedule
+from .source import Source
+from .tag import Tag
+from .values import PositiveDuration, Section, Timezone
+
+
+class SiteSection(Section):
+    """[site]"""
+
+    name: str | None = None
+    timezone: Timezone = "UTC"
+    interval: PositiveDuration | None = None
+
+
+class Site(Section):
+    """A site's settings and the folder that they came from."""
+
+    site: SiteSection = SiteSection()
+    sources: tuple[Source, ...] = Field(min_length=1)
+    tags: dict[str, Tag] = Field(default_factory=dict)
+    monitors: dict[str, MonitorSettings] = Field(min_length=1)
+    notifications: Notifications = Notifications()
+    schedule: Schedule = Schedule()
+
+    _folder: Path = PrivateAttr(default_factory=Path.cwd)
+
+    @property
+    def folder(self) -> Path:
+        return self._folder
+
+    @property
+    def name(self) -> str:
+        return self.site.name or self.folder.name
+
+    @property
+    def timezone(self) -> str:
+        return self.site.timezone
+
+
+def load_site(site: str | Path) -> Site:
+    """Read and check the settings of a site, given its folder or its site.toml."""
+    given = Path(site).expanduser()
+    path = given if given.is_file() else given / "site.toml"
+    if not path.is_file():
+        raise SettingsError(f"{path} does not exist. To write one: plantwatch init {given} FILE…")
+    try:
+        settings = Site.model_validate(tomllib.loads(_decode(path.read_bytes())))
+    except tomllib.TOMLDecodeError as error:
+        backslash = "\\" in str(error) or "hex value" in str(error)
+        cure = " Write Windows paths with / or in 'single quotes'." if backslash else ""
+        raise SettingsError(f"{path} is not valid TOML: {error}.{cure}") from None
+    except ValidationError as error:
+        problems = (f"{path}: {_in_words(problem)}" for problem in _first_causes(error))
+        raise SettingsError("\n".join(problems)) from None
+    settings._folder = path.absolute().parent.resolve()
+    return settings
+
+
+def _decode(content: bytes) -> str:
+    """TOML is UTF-8, but Notepad and PowerShell also save marks, UTF-16 and the ANSI page."""
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", errors="replace")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
+def _first_causes(error: ValidationError) -> list[Any]:
+    """Leave out "too short" where it only follows from an item that was itself wrong."""
+    problems = error.errors()
+    return [problem for problem in problems if problem["type"] != "too_short"] or problems
+
+
+def _in_words(problem: Any) -> str:
+    key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in problem["loc"])
+    if problem["type"] in ("missing", "too_short") and key in ("sources", "monitors"):
+        section = "[[sources]]" if key == "sources" else "[monitors.NAME]"
+        return f"at least one {section} section is needed."
+    if key == "sources":
+        return "write [[sources]], with double brackets."
+    if problem["type"] == "missing":
+        return f"{key} is needed."
+    if problem["type"] == "value_error":
+        cause = str(problem["ctx"]["error"])
+        return f"{key}: {cause}" if key else cause
+    return f"{key}: {problem['msg']}, not {problem['input']!r}."

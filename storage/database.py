@@ -1,0 +1,89 @@
+"""Connections to DuckDB, and the few operations that every repository needs."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import duckdb
+from duckdb import DuckDBPyConnection
+
+from .table import Table
+
+Row = dict[str, Any]
+
+_OFFLINE: dict[str, Any] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+}
+
+
+def connect(path: Path | str = ":memory:", **config: Any) -> DuckDBPyConnection:
+    """A connection that never downloads, works in UTC and writes files that DuckDB 1.x opens."""
+    settings = {**_OFFLINE, "storage_compatibility_version": "v1.0.0", **config}
+    db = duckdb.connect(str(path), config=settings)
+    db.execute("SET GLOBAL TimeZone = 'UTC'; SET enable_progress_bar = false")
+    return db
+
+
+def literal(text: str) -> str:
+    """`text` as an SQL string, for the statements that take no parameters."""
+    return "'" + text.replace("'", "''") + "'"
+
+
+@contextmanager
+def transaction(db: DuckDBPyConnection) -> Iterator[None]:
+    """All of the block's writes, or none."""
+    db.execute("BEGIN")
+    try:
+        yield
+    except BaseException:
+        # After a full disk the rollback fails too, and the first error is the one to report.
+        with suppress(duckdb.Error):
+            db.execute("ROLLBACK")
+        raise
+    db.execute("COMMIT")
+
+
+def fetch(db: DuckDBPyConnection, sql: str, parameters: Any = None) -> list[Row]:
+    """A query's rows, by column name."""
+    result = db.execute(sql, parameters)
+    names = [column[0] for column in result.description]
+    return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
+
+
+def insert(db: DuckDBPyConnection, table: Table, rows: Any) -> None:
+    """Append an Arrow table or a DataFrame, matching columns by name."""
+    if len(rows):
+        db.register("incoming", rows)
+        db.execute(f"INSERT INTO {table.name} BY NAME SELECT * FROM incoming")
+        db.unregister("incoming")
+
+
+def insert_rows(db: DuckDBPyConnection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Append dictionaries; a column that they leave out is NULL, and so is NaN."""
+    import pyarrow as pa  # Not at the top: commands that only read start sooner without it.
+
+    columns = {
+        name: pa.array([row.get(name) for row in rows], from_pandas=True)
+        for name in table.column_names
+    }
+    insert(db, table, pa.table(columns))
+
+
+def replace_rows(db: DuckDBPyConnection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Make `rows` the whole content of a small table."""
+    db.execute(f"DELETE FROM {table.name}")
+    insert_rows(db, table, rows)
+
+
+def get_meta(db: DuckDBPyConnection, key: str) -> str | None:
+    rows = db.execute(f"SELECT value FROM internal.meta WHERE key = {literal(key)}").fetchall()
+    return rows[0][0] if rows else None
+
+
+def set_meta(db: DuckDBPyConnection, key: str, value: str | None) -> None:
+    """Store a single value; None removes it."""
+    db.execute("DELETE FROM internal.meta WHERE key = ?", [key])
+    if value is not None:
+        db.execute("INSERT INTO internal.meta VALUES (?, ?)", [key, value])

@@ -1,0 +1,42 @@
+"""Reads the published results without ever blocking the pipeline."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+import duckdb
+from duckdb import DuckDBPyConnection
+
+from ..models.errors import SettingsError
+from .database import connect, get_meta, literal
+from .paths import SitePaths
+from .version import StoreError, refuse_newer
+
+
+class NotPublishedError(StoreError):
+    """The site has had no run yet."""
+
+
+@contextmanager
+def open_published(paths: SitePaths) -> Iterator[DuckDBPyConnection]:
+    """The latest snapshot, read-only.
+
+    It is attached to a fresh in-memory database, because connecting to the path would return
+    an older snapshot for as long as any connection to that one lives in this process.
+    """
+    if not paths.results.exists():
+        if not (paths.root / "site.toml").exists():
+            raise SettingsError(f"{paths.root} is not a site: it has no site.toml.")
+        raise NotPublishedError(
+            f"{paths.root} has no results yet. Run: plantwatch run {paths.root}"
+        )
+    with closing(connect()) as db:
+        try:
+            db.execute(f"ATTACH {literal(str(paths.results))} AS results (READ_ONLY); USE results")
+            found = int(get_meta(db, "format") or 0)
+        except duckdb.Error as error:
+            raise StoreError(
+                f"{paths.results} cannot be opened: {error}\n"
+                f"The next run writes it anew: plantwatch run {paths.root}"
+            ) from error
+        refuse_newer(found, paths.results)
+        yield db
