@@ -1,0 +1,102 @@
+"""Finds the slow drifts that regular retraining would otherwise learn away."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+DRIFT_SIGMAS = 3.0
+_LEAST_ROWS = 30
+_MOST_ROWS = 4_000  # Medians and covariances are settled well before this.
+_RIDGE = 0.01  # No tag counts as known from the others to better than a tenth of its spread.
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Where the tags stood in one training window."""
+
+    tags: list[str]
+    states: list[str]
+    rows: np.ndarray  # by state
+    medians: np.ndarray  # state by tag; NaN where there were too few values
+    covariance: np.ndarray  # within states
+
+
+@dataclass(frozen=True)
+class Drift:
+    tag: str
+    actual: float
+    expected: float
+    sigmas: float
+
+
+def measure_levels(values: pd.DataFrame, states: pd.Series | None) -> Levels:
+    """Medians by state, and the covariance about them with spikes clipped."""
+    x = values.to_numpy()
+    kept = np.flatnonzero(~np.isnan(x).all(axis=1))
+    if len(kept) > _MOST_ROWS:  # At random, as every k-th row could fall in step with a cycle.
+        kept = np.random.default_rng(0).choice(kept, _MOST_ROWS, replace=False)
+    sample = pd.DataFrame(x[kept])
+    by_state = sample.groupby(np.full(len(kept), "") if states is None else states.to_numpy()[kept])
+    medians = by_state.median().where(by_state.count() >= _LEAST_ROWS)
+    deviations = sample.to_numpy() - medians.to_numpy()[by_state.ngroup().to_numpy(dtype=int)]
+    counts = np.maximum(np.isfinite(deviations).sum(axis=0), 1)
+    deviations = np.nan_to_num(deviations)
+    bound = np.quantile(np.abs(deviations), 0.995, axis=0)
+    scaled = np.clip(deviations, -bound, bound) / np.sqrt(counts)
+    return Levels(
+        tags=list(values.columns),
+        states=[str(state) for state in medians.index],
+        rows=by_state.size().to_numpy(),
+        medians=medians.to_numpy(),
+        covariance=scaled.T @ scaled,
+    )
+
+
+def find_drifts(baseline: Levels, now: Levels, *, regressors: Sequence[str] = ()) -> list[Drift]:
+    """Tags that have moved by `DRIFT_SIGMAS` or more, the largest first.
+
+    A tag is first held against what the other tags imply, which finds a drift inside its usual
+    range. The worst is named and set apart, so that it cannot incriminate the rest. Those left
+    are then held against their own old level, given only the regressors.
+    """
+    before = pd.DataFrame(baseline.medians, baseline.states, baseline.tags)
+    after = pd.DataFrame(now.medians, now.states, now.tags)
+    change = after - before
+    weights = change.notna().mul(pd.Series(now.rows, now.states), axis=0).fillna(0)
+    spread = pd.Series(np.sqrt(np.diag(baseline.covariance)), baseline.tags)
+    tags = [tag for tag in now.tags if weights[tag].sum() > 0 and spread[tag] > 0]
+    if not tags:
+        return []
+    weights = weights[tags] / weights[tags].sum()
+    actual = (after * weights).sum()[tags].to_numpy()
+    scale = spread[tags].to_numpy()
+    shift = (change * weights).sum()[tags].to_numpy() / scale
+    covariance = pd.DataFrame(baseline.covariance, baseline.tags, baseline.tags).loc[tags, tags]
+    correlation = covariance.to_numpy() / np.outer(scale, scale) + _RIDGE * np.eye(len(tags))
+    is_given = np.isin(tags, regressors)
+
+    def drift(i: int, residual: float, sigmas: float) -> Drift:
+        return Drift(tags[i], float(actual[i]), float(actual[i] - residual * scale[i]), sigmas)
+
+    drifts: list[Drift] = []
+    is_left = ~is_given
+    precision = np.linalg.inv(correlation)
+    while is_left.any():
+        pull, diagonal = precision @ shift, np.where(is_left, np.diag(precision), np.inf)
+        sigmas = pull / np.sqrt(diagonal)
+        worst = int(np.argmax(np.abs(sigmas)))
+        if abs(sigmas[worst]) < DRIFT_SIGMAS:
+            break
+        drifts.append(drift(worst, pull[worst] / diagonal[worst], float(sigmas[worst])))
+        is_left[worst] = False
+        precision = precision - np.outer(precision[worst], precision[worst]) / diagonal[worst]
+
+    slopes = np.linalg.solve(correlation[np.ix_(is_given, is_given)], correlation[is_given]).T
+    residuals = shift - slopes @ shift[is_given]
+    variances = np.diag(correlation) - np.sum(slopes * correlation[:, is_given], axis=1)
+    for i in np.flatnonzero(is_left):
+        if abs(distance := float(residuals[i] / np.sqrt(variances[i]))) >= DRIFT_SIGMAS:
+            drifts.append(drift(int(i), residuals[i], distance))
+    return sorted(drifts, key=lambda found: -abs(found.sigmas))
