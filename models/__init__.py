@@ -1,1 +1,41 @@
-"""The statistics, on arrays and frames."""
+"""The statistics, on arrays and frames. Start with `make_monitor`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import FitError, PlantwatchError, SettingsError
+
+if TYPE_CHECKING:
+    from .monitor import Monitor, load_monitor, make_monitor
+    from .registry import METHODS, check_settings
+    from .results import FitReport, Scored
+
+__all__ = [
+    "METHODS",
+    "FitError",
+    "FitReport",
+    "Monitor",
+    "PlantwatchError",
+    "Scored",
+    "SettingsError",
+    "check_settings",
+    "load_monitor",
+    "make_monitor",
+]
+
+# Loaded on first use, so that commands which only read settings do not wait for pandas.
+_HOMES = {
+    "METHODS": ".registry",
+    "check_settings": ".registry",
+    "FitReport": ".results",
+    "Scored": ".results",
+    "Monitor": ".monitor",
+    "load_monitor": ".monitor",
+    "make_monitor": ".monitor",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)

@@ -42,7 +42,7 @@ DECISIONS = table(
     "decisions",
     "One row per decision about a monitor's models.",
     monitor=("VARCHAR", "The monitor."),
-    action=("VARCHAR", "`retrain`, `approve`, `reject`, `pin`, `unpin` or `rollback`."),
+    action=("VARCHAR", "`retrain`, `approve`, `pin`, `unpin` or `rollback`."),
     model_id=("VARCHAR", "The model concerned, if any."),
     effective_at=("TIMESTAMPTZ", "Data time from which it applies, in a backfill too."),
     **_ENTRY,

@@ -77,7 +77,7 @@ ALARMS = table(
     monitor=("VARCHAR", "The monitor; NULL for a sensor alarm."),
     kind=("VARCHAR", "`process` (the plant behaves abnormally) or `sensor` (bad data lasts)."),
     started_at=("TIMESTAMPTZ", "Its first row in alarm."),
-    ended_at=("TIMESTAMPTZ", "End of its last flagged row; NULL while open."),
+    ended_at=("TIMESTAMPTZ", "End of its last row in alarm; NULL while open."),
     peak_index=("DOUBLE", "Highest fault index; NULL for a sensor alarm."),
     peak_at=("TIMESTAMPTZ", "When the index was highest."),
     top_tags=("VARCHAR[]", "The tags to look at, the likeliest first."),
@@ -93,13 +93,19 @@ MODELS = table(
     trained_from=("TIMESTAMPTZ", "Start of the training window."),
     trained_to=("TIMESTAMPTZ", "End of the training window, exclusive."),
     active_from=("TIMESTAMPTZ", "When it first went into service; NULL if it never did."),
-    status=("VARCHAR", "`active`, `retired`, `refused`, or `pending` (passed, not in service)."),
+    status=(
+        "VARCHAR",
+        "`active`, `retired`, `refused`, `pending` (passed, but not put in service) or "
+        "`superseded` (a later candidate passed while it was pending).",
+    ),
     reason=("VARCHAR", "Why it was promoted, refused or kept waiting."),
     cause=("VARCHAR", "`first`, `schedule`, `manual` or `adoption` (of a new normal)."),
     training_rows=("INTEGER", "Rows that it was fitted on."),
     tags=("VARCHAR[]", "The tags that it watches."),
     held_out_flag_rate=("DOUBLE", "Share of held-out rows flagged by a trial fit without them."),
     incumbent_flag_rate=("DOUBLE", "Share of the same rows flagged by the model in service."),
+    held_out_detection_rate=("DOUBLE", "Share of steps planted in those rows that the trial flags."),
+    incumbent_detection_rate=("DOUBLE", "Share of the same steps that the model in service flags."),
 )
 
 DRIFTS = table(
@@ -149,7 +155,6 @@ PROGRESS = table(
     "What each monitor's results were computed from.",
     monitor=_MONITOR,
     basis=("VARCHAR", "Its settings, labels and decisions, as JSON."),
-    redo_from=("TIMESTAMPTZ", "Results from here on are out of date."),
 )
 
 CHECKPOINTS = table(
@@ -157,7 +162,8 @@ CHECKPOINTS = table(
     "Everything a monitor needs to go on from a point in data time.",
     monitor=_MONITOR,
     ts=("TIMESTAMPTZ", "Rows before this are scored."),
-    is_kept=("BOOLEAN", "False for the latest position, which the next one replaces."),
+    is_settled=("BOOLEAN", "The training and decisions due at `ts` are done."),
+    is_kept=("BOOLEAN", "False where a run merely ran out of data; only the latest few stay."),
     cursor=("BLOB", "JSON and arrays."),
 )
 
@@ -167,7 +173,9 @@ FITTED = table(
     model_id=("VARCHAR", "As in `models`."),
     monitor=_MONITOR,
     ts=("TIMESTAMPTZ", "End of the training window."),
+    is_passed=("BOOLEAN", "It passed the training gate."),
     model=("BLOB", "JSON and arrays."),
+    levels=("BLOB", "Where the tags stood in its window, as a baseline for later ones."),
 )
 
 TABLES = (

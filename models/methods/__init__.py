@@ -1,1 +1,1 @@
-"""The published monitoring methods, one to a file."""
+"""The published methods, one file each. Formulas and sources are in docs/methods.md."""

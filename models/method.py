@@ -1,0 +1,107 @@
+"""What a method is given, and what it hands back. Arrays only: `Monitor` deals with frames."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+Memory = dict[str, Any]  # anything that `packing.pack` can store
+
+
+class Reason(IntEnum):
+    """Why a row has no score."""
+
+    SCORED = 0
+    WARM_UP = 1
+    NO_DATA = 2
+    UNKNOWN_STATE = 3
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows in time order, with the watched tags sorted by name. Never write to the arrays."""
+
+    values: np.ndarray  # (rows, tags) floats; NaN where missing, never infinite
+    states: np.ndarray  # position in `state_names`; -1 where unknown or never seen in training
+    is_joined: np.ndarray  # whether the row follows the one before, of this piece or the last
+    times: np.ndarray | None  # microseconds since 1970; None without a time index
+    tags: tuple[str, ...]
+    state_names: tuple[str, ...]  # one name when no states were given
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @cached_property
+    def present(self) -> np.ndarray:
+        """How many tags have a value in each row."""
+        counts = np.full(len(self), self.values.shape[1])
+        # A row's sum is NaN just when a cell is, and costs far less than testing every cell.
+        holed = np.flatnonzero(np.isnan(self.values @ np.ones(self.values.shape[1])))
+        counts[holed] -= np.isnan(self.values[holed]).sum(axis=1)
+        return counts
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One statistic along the rows. A limit is a number, an array like `value`, or NaN for none."""
+
+    value: np.ndarray
+    upper: np.ndarray | float
+    lower: np.ndarray | float = np.nan
+    centre: np.ndarray | float = 0.0
+    is_fresh: np.ndarray | None = None  # false where a row repeats an earlier row's result
+
+    @cached_property
+    def ratio(self) -> np.ndarray:
+        """Distance from the centre line over the limit's distance; above 1 is a flag."""
+        offset = self.value - self.centre
+        above, below = offset / (self.upper - self.centre), offset / (self.lower - self.centre)
+        return np.maximum(np.fmax(above, below), 0.0)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A method's result for a piece of rows. Values on unscored rows are ignored."""
+
+    traces: dict[str, Trace]
+    reasons: np.ndarray  # a `Reason` for each row
+    tags_used: np.ndarray
+    memory: Memory
+    # Given ascending positions of scored rows: each tag's blame (not negative, on any scale) and
+    # its expected value (in the units of `Rows.values`), both (positions, tags).
+    explain: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+class Method(Protocol):
+    """A fitted method: a frozen, `@storable` dataclass.
+
+    Its class also has `Settings`, a subclass of `settings.Settings`, and a class method
+    `fit(rows, settings)` that raises FitError when no model is possible.
+    """
+
+    @property
+    def statistics(self) -> tuple[str, ...]:
+        """Names of the traces."""
+        ...
+
+    @property
+    def history_rows(self) -> int:
+        """How many earlier rows fill its memory."""
+        ...
+
+    @property
+    def is_pooled(self) -> tuple[bool, ...]:
+        """For each state, whether a fallback scores it."""
+        ...
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know about this fit."""
+        ...
+
+    def advance(self, rows: Rows, memory: Memory | None) -> Verdict:
+        """Score one or more rows, leaving `memory` as it is. In pieces must equal at once."""
+        ...

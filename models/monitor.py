@@ -1,0 +1,273 @@
+"""The one object that notebooks and the pipeline both use."""
+
+import math
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from .errors import FitError, PlantwatchError, SettingsError
+from .expressions import regressor_columns
+from .fitting import Model, fit_model
+from .frames import Table
+from .method import Memory, Reason, Rows, Trace, Verdict
+from .packing import pack, unpack
+from .registry import check_settings, method_class
+from .results import (
+    FitReport,
+    Scored,
+    as_shares,
+    fault_index,
+    on_given_index,
+    reason_names,
+    statistic_columns,
+)
+from .runs import run_lengths
+from .settings import Settings
+
+FORMAT = 1
+Explain = Literal["flagged", "all", "none"]
+
+
+def make_monitor(method: str = "auto", **settings: Any) -> "Monitor":
+    """An unfitted monitor. The settings are those of site.toml, and are checked at once."""
+    return Monitor(method, check_settings(method, settings))
+
+
+def load_monitor(blob: bytes) -> "Monitor":
+    """The monitor that `Monitor.to_bytes` stored."""
+    stored = unpack(blob)
+    if not isinstance(stored, dict) or stored.get("format") != FORMAT:
+        raise PlantwatchError(
+            "Another version of Plantwatch stored this model. Upgrade, or train it again."
+        )
+    monitor = make_monitor(stored["method"], **stored["settings"])
+    # Only now has the method's module been imported, and with it the classes of its model.
+    monitor._model = unpack(stored["model"])
+    return monitor
+
+
+class Monitor:
+    """Watches tags with a method. Scoring never changes it."""
+
+    def __init__(self, method: str, settings: Settings) -> None:
+        self.method = method
+        self.settings = settings
+        self._model: Model | None = None
+
+    def __repr__(self) -> str:
+        given = self.settings.model_dump(exclude_unset=True)
+        arguments = [repr(self.method), *(f"{key}={value!r}" for key, value in given.items())]
+        return f"Monitor({', '.join(arguments)})"
+
+    def fit(self, train: pd.DataFrame, states: pd.Series | None = None) -> Self:
+        """Learn normal behaviour from `train`; FitError says why when no model is possible."""
+        self._model = fit_model(method_class(self.method), self.settings, Table.of(train, states))
+        return self
+
+    def score(self, new: pd.DataFrame, states: pd.Series | None = None) -> pd.DataFrame:
+        """Each row's fault index, flag, alarm and statistics, or the reason that it has none."""
+        return self.advance(new, states, explain="none").scores
+
+    def explain(self, new: pd.DataFrame, states: pd.Series | None = None) -> pd.DataFrame:
+        """Each column's share of each row's score: 0 if it is not watched, NaN on unscored rows."""
+        scored = self.advance(new, states, explain="all")
+        columns = pd.DataFrame(new).columns
+        shares = scored.shares.reindex(columns=columns.map(str), fill_value=0.0)
+        return _on_every_row(shares, scored).set_axis(columns, axis=1)
+
+    def expected(self, new: pd.DataFrame, states: pd.Series | None = None) -> pd.DataFrame:
+        """What each watched tag should have read, in its own units; NaN on unscored rows."""
+        scored = self.advance(new, states, explain="all")
+        return _on_every_row(scored.expected, scored)
+
+    def advance(
+        self,
+        new: pd.DataFrame,
+        states: pd.Series | None = None,
+        memory: Memory | None = None,
+        *,
+        explain: Explain = "flagged",
+    ) -> Scored:
+        """Score the rows that follow those which left `memory`. In pieces equals at once."""
+        if explain not in ("flagged", "all", "none"):
+            raise SettingsError('explain must be "flagged", "all" or "none".')
+        table, memory = Table.of(new, states), memory or {}
+        is_joined, verdict = self._judge(table, memory)
+        is_scored = verdict.reasons == Reason.SCORED
+        statistics, runs = {}, {}
+        for name, trace in verdict.traces.items():
+            columns = statistic_columns(trace, is_scored)
+            carried = memory.get("runs", {}).get(name, 0)
+            lengths = run_lengths(columns["is_flagged"], is_joined, carried, trace.is_fresh)
+            statistics[name] = columns | {"is_alarm": lengths >= self.consecutive}
+            runs[name] = min(int(lengths[-1]), self.consecutive) if len(table) else carried
+        ratio = np.fmax.reduce([trace.ratio for trace in verdict.traces.values()])
+        scores = {
+            "fault_index": np.where(is_scored, fault_index(ratio), np.nan),
+            "is_flagged": is_scored & (ratio > 1),
+            "is_alarm": np.any([columns["is_alarm"] for columns in statistics.values()], axis=0),
+            "reason": reason_names(verdict.reasons),
+            "tags_used": np.where(is_scored, verdict.tags_used, 0),
+            **{name: columns["value"] for name, columns in statistics.items()},
+            **self._direction(statistics),
+        }
+        wanted = {"all": is_scored, "flagged": scores["is_flagged"], "none": []}[explain]
+        shares, expected = self._explanations(table, verdict, np.flatnonzero(wanted))
+        return Scored(
+            scores=on_given_index(table, scores),
+            statistics={name: on_given_index(table, c) for name, c in statistics.items()},
+            shares=shares,
+            expected=expected,
+            memory=verdict.memory | {"runs": runs},
+        )
+
+    def take_over(
+        self, history: pd.DataFrame, states: pd.Series | None = None, memory: Memory | None = None
+    ) -> Memory:
+        """The memory with which this model enters service just after the rows `history`.
+
+        Lags and windows come from `history`. Counts of flags in a row come from `memory`, which
+        may be another model's, so that an alarm lasts through a retraining.
+        """
+        memory = memory or {}
+        _, verdict = self._judge(Table.of(history, states), {"time": memory.get("time")})
+        return verdict.memory | {"runs": dict(memory.get("runs", {}))}
+
+    def to_bytes(self) -> bytes:
+        """The settings and the model as JSON plus arrays; the same bytes for the same model."""
+        return pack(
+            {
+                "format": FORMAT,
+                "method": self.method,
+                "settings": self.settings.model_dump(mode="json"),
+                "model": pack(self.model),
+            }
+        )
+
+    @property
+    def model(self) -> Model:
+        if self._model is None:
+            raise FitError("This monitor has not been fitted. Call fit(train) first.")
+        return self._model
+
+    @property
+    def alpha(self) -> float:
+        return self.settings.alpha
+
+    @property
+    def consecutive(self) -> int:
+        return self.settings.consecutive
+
+    @property
+    def tags(self) -> list[str]:
+        """The watched tags."""
+        return list(self.model.tags)
+
+    @property
+    def statistics(self) -> list[str]:
+        return list(self.model.method.statistics)
+
+    @property
+    def history_rows(self) -> int:
+        """How many rows `take_over` can use."""
+        return self.model.method.history_rows + self.model.prefilter.history_rows
+
+    @property
+    def report(self) -> FitReport:
+        """Which tags and states the model uses, and what else the user should know."""
+        model = self.model
+        advised = math.ceil(len(model.tags) ** 2 / 2)  # Odom 2018
+        tags = pd.DataFrame([vars(finding) for finding in model.findings])
+        tags = tags.astype({"reason": "str", "twin_of": "str"})
+        tags.insert(1, "is_used", tags["reason"].isna())
+        tags["ljung_box_p"] = [model.prefilter.ljung_box_p.get(tag, np.nan) for tag in tags["tag"]]
+        states = pd.DataFrame(
+            {
+                "state": model.state_names,
+                "rows": model.state_rows,
+                "advised_rows": advised,
+                "is_pooled": model.method.is_pooled,
+            }
+        )
+        notes = [f'"{f.tag}" is left out: it is {f.reason}.' for f in model.findings if f.reason]
+        notes += [f'"{f.tag}" repeats "{f.twin_of}".' for f in model.findings if f.twin_of]
+        notes += [
+            f'State "{name}" has {rows} training rows; at least {advised} are advised.'
+            for name, rows in zip(model.state_names, model.state_rows, strict=True)
+            if rows < advised
+        ]
+        return FitReport(sum(model.state_rows), tags, states, [*notes, *model.method.notes])
+
+    def _judge(self, table: Table, memory: Memory) -> tuple[np.ndarray, Verdict]:
+        """Prefilter and score. The verdict's explanations are shares, and in the tags' units."""
+        model = self.model
+        if not len(table):
+            return np.empty(0, dtype=bool), _no_verdict(model, memory)
+        rows = model.rows_of(table, memory.get("time"))
+        regressors = regressor_columns(table, self.settings.regressors)
+        filtered = model.prefilter.apply(rows, regressors, memory.get("prefilter"))
+        verdict = model.method.advance(filtered.rows, memory.get("method"))
+
+        def explain(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            blame, expected = verdict.explain(positions)
+            shares = as_shares(blame, ~np.isnan(filtered.rows.values[positions]))
+            return shares, filtered.restore(expected, positions)
+
+        after = {
+            "time": None if rows.times is None else int(rows.times[-1]),
+            "prefilter": filtered.memory,
+            "method": verdict.memory,
+        }
+        reasons = _reasons(rows, filtered.rows, filtered.is_warming, verdict)
+        return rows.is_joined, Verdict(verdict.traces, reasons, verdict.tags_used, after, explain)
+
+    def _explanations(
+        self, table: Table, verdict: Verdict, positions: np.ndarray
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        tags = self.tags
+        nothing = np.empty((0, len(tags)))
+        shares, expected = verdict.explain(positions) if len(positions) else (nothing, nothing)
+        given = positions if table.order is None else table.order[positions]
+        cells = np.ix_(np.argsort(given), np.searchsorted(sorted(tags), tags))
+        axes = {"index": table.index[np.sort(given)], "columns": pd.Index(tags), "copy": False}
+        return pd.DataFrame(shares[cells], **axes), pd.DataFrame(expected[cells], **axes)
+
+    def _direction(self, statistics: dict[str, dict[str, np.ndarray]]) -> dict[str, Any]:
+        """For methods with two-sided statistics, a column that says which way each flag points."""
+        meanings = getattr(method_class(self.method), "directions", {})
+        if not meanings:
+            return {}
+        words = ""
+        for name, (below, above) in meanings.items():
+            columns = statistics[name]
+            side = np.where(columns["value"] < columns["lower_limit"], f"{below}, ", f"{above}, ")
+            words = np.strings.add(words, np.where(columns["is_flagged"], side, ""))
+        words = np.strings.rstrip(words, ", ")
+        return {"direction": pd.array(np.where(words == "", None, words), dtype="str")}
+
+
+def _reasons(rows: Rows, filtered: Rows, is_warming: np.ndarray, verdict: Verdict) -> np.ndarray:
+    """The first cause that holds, from the most basic to the method's own."""
+    has_no_value = np.all([np.isnan(trace.ratio) for trace in verdict.traces.values()], axis=0)
+    causes = [
+        (rows.present == 0, Reason.NO_DATA),
+        (rows.states < 0, Reason.UNKNOWN_STATE),
+        (is_warming, Reason.WARM_UP),
+        (filtered.present == 0, Reason.NO_DATA),
+        (verdict.reasons != Reason.SCORED, verdict.reasons),
+        (has_no_value, Reason.NO_DATA),
+    ]
+    return np.select(*zip(*causes, strict=True), default=Reason.SCORED)
+
+
+def _no_verdict(model: Model, memory: Memory) -> Verdict:
+    none, empty = np.empty(0, dtype=int), np.empty(0)
+    traces = {name: Trace(empty, np.nan) for name in model.method.statistics}
+    return Verdict(traces, none, none, memory, lambda _: (empty, empty))
+
+
+def _on_every_row(explained: pd.DataFrame, scored: Scored) -> pd.DataFrame:
+    values = np.full((len(scored.scores), explained.shape[1]), np.nan)
+    values[scored.scores["reason"].isna().to_numpy()] = explained.to_numpy()
+    return pd.DataFrame(values, index=scored.scores.index, columns=explained.columns)

@@ -1,0 +1,67 @@
+"""The frames that a monitor hands back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .frames import Table
+from .method import Memory, Reason, Trace
+
+_REASON_NAMES = [None if reason is Reason.SCORED else reason.name.lower() for reason in Reason]
+
+
+@dataclass(frozen=True)
+class FitReport:
+    """What a fit made of its training rows."""
+
+    rows: int
+    tags: pd.DataFrame  # tag, is_used, reason, twin_of, missing_share, ljung_box_p
+    states: pd.DataFrame  # state, rows, advised_rows, is_pooled
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class Scored:
+    """Everything known about a piece of rows, and the memory to score the next piece with."""
+
+    scores: pd.DataFrame  # fault_index, is_flagged, is_alarm, reason, tags_used, the statistics
+    statistics: dict[str, pd.DataFrame]  # value, lower_limit, upper_limit, is_flagged, is_alarm
+    shares: pd.DataFrame  # the explained rows only; each sums to 1
+    expected: pd.DataFrame  # the explained rows only, in the tags' own units
+    memory: Memory
+
+
+def fault_index(ratio: np.ndarray) -> np.ndarray:
+    """1 − 2^(−r), and above one half exactly when r > 1, whatever the rounding."""
+    index = 1 - np.exp2(-np.minimum(ratio, 60))
+    return np.where(ratio > 1, np.maximum(index, np.nextafter(0.5, 1)), np.minimum(index, 0.5))
+
+
+def reason_names(reasons: np.ndarray) -> pd.api.extensions.ExtensionArray:
+    return pd.array(_REASON_NAMES, dtype="str").take(reasons)
+
+
+def statistic_columns(trace: Trace, is_scored: np.ndarray) -> dict[str, np.ndarray]:
+    """A trace's value, limits and flags, blank on the rows that have no score."""
+    return {
+        "value": np.where(is_scored, trace.value, np.nan),
+        "lower_limit": np.where(is_scored, trace.lower, np.nan),
+        "upper_limit": np.where(is_scored, trace.upper, np.nan),
+        "is_flagged": is_scored & (trace.ratio > 1),
+    }
+
+
+def as_shares(blame: np.ndarray, is_present: np.ndarray) -> np.ndarray:
+    """Rows that sum to 1. An absent tag gets nothing; where none stands out, all get the same."""
+    blame = np.where(is_present & (blame > 0), blame, 0.0)
+    blame = np.where(blame.any(axis=1, keepdims=True), blame, is_present)
+    return blame / blame.sum(axis=1, keepdims=True)
+
+
+def on_given_index(table: Table, columns: dict) -> pd.DataFrame:
+    """Columns in time order as a frame in the order that the user gave the rows."""
+    if table.order is not None:
+        back = np.argsort(table.order)
+        columns = {name: column[back] for name, column in columns.items()}
+    return pd.DataFrame(columns, index=table.index, copy=False)

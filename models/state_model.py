@@ -1,0 +1,128 @@
+"""A scorer fitted on the rows of one state, with its scaling and its limits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .errors import FitError
+from .gaussian import Gaussian, correlation_of, fill_training_rows
+from .packing import storable
+from .scorer import Limits, Scorer
+from .screening import is_constant
+from .settings import Settings
+from .thresholds import upper_limit
+
+FEWEST_ROWS = 10
+# A tag needs values on this share of a state's rows to be modelled in that state.
+_LEAST_COVERAGE = 0.2
+# With fewer complete rows than this, the others are filled in rather than dropped. The filling
+# is Gaussian, so methods that cannot take missing cells, which look at shape, put it off longer.
+_LEAST_COMPLETE = {True: 0.8, False: 0.25}
+# A statistic that is zero but for rounding all through training must not flag the rounding.
+_LEAST_LIMIT = 1e-8
+
+
+@storable
+@dataclass(frozen=True)
+class StateModel:
+    """Everything needed to score the rows of a state."""
+
+    columns: np.ndarray  # of the layout, those that vary in this state; unlagged ones first
+    mean: np.ndarray
+    scale: np.ndarray
+    scorer: Scorer
+    limits: tuple[Limits, ...]
+    gaussian: Gaussian  # of the unlagged columns, for expected values
+
+    @classmethod
+    def fit(
+        cls, values: np.ndarray, tags: int, scorer_class: type[Scorer], settings: Settings
+    ) -> "StateModel":
+        """Fit rows whose first `tags` columns are unlagged. It overwrites `values`."""
+        fewest = max(FEWEST_ROWS, scorer_class.fewest_rows(values.shape[1], settings))
+        if len(values) < fewest:
+            raise FitError(
+                f"{len(values)} usable training rows are too few: this method needs {fewest} for "
+                f"{tags} tags. Train on a longer period, or watch fewer tags."
+            )
+        columns, x = _complete_rows(values, fewest, _LEAST_COMPLETE[scorer_class.takes_missing])
+        unlagged = int((columns < tags).sum())
+        if unlagged < scorer_class.fewest_tags:
+            raise FitError(
+                f"This method needs {scorer_class.fewest_tags} or more tags that vary, and the "
+                f"training rows have {unlagged}. Add tags, or choose another method."
+            )
+        mean = x.mean(axis=0)
+        x -= mean
+        covariance = correlation_of(x)
+        scale = np.sqrt(np.diag(covariance))
+        x *= 1 / scale
+        correlation = covariance / np.outer(scale, scale)
+        scorer = scorer_class.fit(x, correlation, settings)
+        gaussian = Gaussian.of(correlation[:unlagged, :unlagged])
+        return cls(columns, mean, scale, scorer, _limits(scorer, x, settings), gaussian)
+
+    @property
+    def tags(self) -> np.ndarray:
+        """The tags that this model watches."""
+        return self.columns[: len(self.gaussian.precision)]
+
+    def standardise(self, values: np.ndarray) -> np.ndarray:
+        """This model's columns in standard units. It overwrites `values`."""
+        x = values if len(self.columns) == values.shape[1] else values[:, self.columns]
+        x -= self.mean
+        x *= 1 / self.scale
+        return x
+
+    def expected(self, x: np.ndarray) -> np.ndarray:
+        """What each of `tags` should have read, given the other tags, in its own units."""
+        now = slice(len(self.tags))
+        return self.mean[now] + self.scale[now] * self.gaussian.expected(x[:, now])
+
+
+def _complete_rows(
+    values: np.ndarray, fewest: int, least_complete: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The columns that can be modelled, and their rows without a missing cell."""
+    is_missing = np.isnan(values)
+    is_kept = ~is_constant(values)
+    if is_missing.any():
+        is_kept &= is_missing.mean(axis=0) <= 1 - _LEAST_COVERAGE
+    if not is_kept.all():
+        values, is_missing = values[:, is_kept], is_missing[:, is_kept]
+    is_complete = ~is_missing.any(axis=1)
+    if is_complete.all():
+        return np.flatnonzero(is_kept), values
+    complete = values[is_complete]
+    if len(complete) < max(fewest, least_complete * len(values)) or is_constant(complete).any():
+        complete = fill_training_rows(values)
+    return np.flatnonzero(is_kept), complete
+
+
+def _limits(scorer: Scorer, x: np.ndarray, settings: Settings) -> tuple[Limits, ...]:
+    parametric = scorer.parametric_limits(settings.alpha)
+    if settings.threshold == "parametric":
+        return parametric
+    pairs = zip(scorer.training_values(x), parametric, strict=True)
+    return tuple(_empirical_limits(values, like, settings) for values, like in pairs)
+
+
+def _empirical_limits(values: np.ndarray, like: Limits, settings: Settings) -> Limits:
+    """Limits by the threshold rule, on the sides where the method's own formula has them."""
+    has_upper, has_lower = not np.isnan(like.upper), not np.isnan(like.lower)
+
+    def reach(distances: np.ndarray) -> float:
+        limit = upper_limit(
+            distances,
+            settings.alpha / (has_upper + has_lower),
+            settings.threshold,
+            dependence=settings.dependence,
+            effective_size=settings.effective_size,
+        )
+        return max(limit, _LEAST_LIMIT)
+
+    if not has_lower:
+        return Limits(reach(values))
+    centre = float(np.median(values))
+    upper = centre + reach(values - centre) if has_upper else np.nan
+    return Limits(upper, centre - reach(centre - values), centre)

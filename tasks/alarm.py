@@ -1,0 +1,163 @@
+"""The alarm stage: join flags into episodes, then store the step and move the cursor on."""
+
+import math
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ..models.episodes import Stretch, find_episodes
+from ..storage.alarms import save_alarms
+from ..storage.database import Row, insert, insert_rows, transaction
+from ..storage.monitor_results import add_checkpoints
+from ..storage.result_tables import CHECKS, CONTRIBUTIONS, SCORES, STATISTICS
+from .cursor import Cursor, Episode
+from .monitor_gates import ALARM
+from .run import Run
+from .score import Step
+from .scoring_job import TOP_TAGS
+from .timeline import stable_id
+from .track import Track
+from .wording import actual_beside_expected, listed, local_time, tag_name
+
+_SHARE_WORTH_LISTING = 0.02
+_SHARE_WORTH_A_MENTION = 0.15
+
+
+def raise_alarms(run: Run, steps: Sequence[Step]) -> None:
+    """Store these steps with their episodes and checkpoints, in one transaction."""
+    advanced = {step.track: _advance(step) for step in steps}
+    checks = run.gate(ALARM, [_profile(run, step, advanced[step.track][1]) for step in steps])
+    steps = [step for step in steps if step.track in run.tracks]
+    alarms, checkpoints = [], []
+    for step in steps:
+        track, (cursor, episodes) = step.track, advanced[step.track]
+        checks.extend(step.checks)
+        alarms.extend(
+            alarm_row(track, episode, run.tags, is_open=episode is cursor.episode)
+            for episode in episodes
+        )
+        is_kept = cursor.row == track.next_stop()
+        checkpoints.append(replace(track, cursor=cursor).checkpoint(is_kept=is_kept))
+    with transaction(run.db):
+        for table in (SCORES, STATISTICS, CONTRIBUTIONS):
+            if parts := [rows for step in steps if (rows := getattr(step.rows, table.name))]:
+                insert(run.db, table, pa.concat_tables(parts))
+        save_alarms(run.db, alarms)
+        insert_rows(run.db, CHECKS, [vars(check) for check in checks])
+        add_checkpoints(run.db, checkpoints)
+    for step in steps:
+        step.track.cursor = advanced[step.track][0]
+        run.rows_scored += int(np.sum(step.rows.reason == ""))
+
+
+def alarm_row(track: Track, episode: Episode, tags: Mapping[str, Row], *, is_open: bool) -> Row:
+    """A row of `alarms`."""
+    time, total = track.timeline.time, sum(episode.shares.values()) or 1.0
+    shares = {tag: round(share / total, 9) for tag, share in episode.shares.items()}
+    ranked = sorted(shares, key=lambda tag: (-shares[tag], tag))[:TOP_TAGS]
+    top_tags = ranked[:3] + [tag for tag in ranked[3:] if shares[tag] >= _SHARE_WORTH_LISTING]
+    others = [tag for tag in ranked[1:4] if shares[tag] >= _SHARE_WORTH_A_MENTION]
+    return {
+        "alarm_id": stable_id(track.name, time(episode.start)),
+        "monitor": track.name,
+        "kind": "process",
+        "started_at": time(episode.start),
+        "ended_at": None if is_open else time(episode.end),
+        "peak_index": episode.peak_index,
+        "peak_at": time(episode.peak_row),
+        "top_tags": top_tags,
+        "summary": _summary(episode, ranked[0], others, tags) if ranked else "Abnormal behaviour.",
+    }
+
+
+def _summary(episode: Episode, first: str, others: list[str], tags: Mapping[str, Row]) -> str:
+    _, actual, expected = episode.worst[first]
+    if math.isfinite(expected) and not math.isclose(actual, expected, rel_tol=1e-6):
+        opening = actual_beside_expected(first, actual, expected, tags)
+    else:
+        opening = f"{tag_name(first, tags)} did not behave as usual"
+    names = listed([tag_name(tag, tags) for tag in others])
+    also = f", and {names} {'was' if len(others) == 1 else 'were'} also off" if others else ""
+    return f"{opening}{also}."
+
+
+def _advance(step: Step) -> tuple[Cursor, list[Episode]]:
+    """The cursor after this step, and the episodes that the step touched."""
+    track, rows, before = step.track, step.rows, step.track.cursor
+    stretches, quiet = find_episodes(
+        rows.reason == "", rows.is_alarm, off_delay=track.timeline.off_delay, quiet=before.quiet
+    )
+    cursor = deepcopy(replace(before, memory=None))
+    cursor.row, cursor.is_settled = before.row + len(rows.reason), False
+    cursor.memory, cursor.memory_of, cursor.quiet = rows.memory, before.model_id, quiet
+    open_episode, cursor.episode, episodes = cursor.episode, None, []
+    contributions = _contributions(step) if stretches else pd.DataFrame()
+    for stretch in stretches:
+        start = before.row + stretch.start
+        episode = open_episode if stretch.is_continued and open_episode else Episode(start, start)
+        if stretch.end:
+            _extend(episode, stretch, step, contributions)
+            _remember(cursor, track, episode, is_continued=stretch.is_continued)
+        cursor.episode = episode if stretch.is_open else None
+        episodes.append(episode)
+    oldest = cursor.row - track.timeline.window
+    cursor.alarmed = [span for span in cursor.alarmed if span[1] > oldest]
+    return cursor, episodes
+
+
+def _contributions(step: Step) -> pd.DataFrame:
+    """The contributions to rows in alarm, by position in the step."""
+    if step.rows.contributions is None:
+        return pd.DataFrame()
+    frame = step.rows.contributions.to_pandas()
+    frame.index = pd.Index((frame["ts"] - step.track.now) // step.track.timeline.interval)
+    frame["weight"] = (frame["share"] * step.rows.fault_index[frame.index]).fillna(0).round(9)
+    return frame[step.rows.is_alarm[frame.index]]
+
+
+def _extend(episode: Episode, stretch: Stretch, step: Step, contributions: pd.DataFrame) -> None:
+    first_row, span = step.track.cursor.row, slice(stretch.start, stretch.end)
+    episode.end = first_row + stretch.end
+    index = np.where(step.rows.is_alarm[span], step.rows.fault_index[span], 0)
+    peak = int(np.argmax(index.round(9)))
+    if round(index[peak], 9) > round(episode.peak_index, 9):
+        episode.peak_index, episode.peak_row = float(index[peak]), first_row + stretch.start + peak
+    own = contributions.loc[stretch.start : stretch.end - 1]
+    for tag, share in own.groupby("tag")["share"].sum().items():
+        episode.shares[str(tag)] = episode.shares.get(str(tag), 0.0) + float(share)
+    worst = own.sort_values("weight", ascending=False, kind="stable").drop_duplicates("tag")
+    for tag, *values in worst[["tag", "weight", "actual", "expected"]].itertuples(index=False):
+        if tag not in episode.worst or values[0] > episode.worst[tag][0]:
+            episode.worst[tag] = [float(value) for value in values]
+
+
+def _remember(cursor: Cursor, track: Track, episode: Episode, *, is_continued: bool) -> None:
+    """Note the episode for training, together with the flags that led up to it."""
+    start = episode.start - (track.model.consecutive - 1 if track.model else 0)
+    cursor.alarmed = [*(span for span in cursor.alarmed if span[0] != start), [start, episode.end]]
+    trouble = cursor.trouble
+    if trouble and (is_continued or episode.start - trouble[1] < track.calm_rows):
+        cursor.trouble = [trouble[0], episode.end]
+    else:
+        cursor.trouble = [episode.start, episode.end]
+
+
+def _profile(run: Run, step: Step, episodes: Sequence[Episode]) -> Row:
+    track, is_alarm = step.track, step.rows.is_alarm
+    first_row, covered = track.cursor.row, np.zeros(len(is_alarm), dtype=int)
+    for episode in episodes:
+        covered[max(episode.start - first_row, 0) : max(episode.end - first_row, 0)] += 1
+    days = max(len(is_alarm) * track.timeline.interval / timedelta(days=1), 1)
+    return {
+        "subject": track.name,
+        "monitor": track.name,
+        "ts": track.now,
+        "stray_rows": int(np.sum(covered[is_alarm] != 1)),
+        "episodes_a_day": sum(episode.start >= first_row for episode in episodes) / days,
+        "since": local_time(track.now, run.site.timezone),
+    }

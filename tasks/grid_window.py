@@ -1,0 +1,40 @@
+"""Keeps the stretch of a grid that the monitors are passing through, so that it is read once."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+import pandas as pd
+from duckdb import DuckDBPyConnection
+
+from ..storage.measurements import read_grid
+
+
+class GridWindow:
+    def __init__(self, db: DuckDBPyConnection, interval: timedelta, tags: Sequence[str]) -> None:
+        self._db, self._interval, self._tags = db, interval, tags
+        self._held = pd.DataFrame()
+        self._span: tuple[datetime, datetime] | None = None
+
+    def rows(self, tags: Sequence[str], start: datetime, end: datetime) -> pd.DataFrame:
+        """The grid's rows in `[start, end)`."""
+        if self._span is None or start > self._span[1] or end < self._span[0]:
+            self._held, self._span = self._read(start, end), (start, end)
+        first, last = self._span
+        if start < first:
+            self._held = pd.concat([self._read(start, first), self._held])
+        if end > last:
+            self._held = pd.concat([self._held, self._read(last, end)])
+        self._span = (min(start, first), max(end, last))
+        return self._held.iloc[self._position(start) : self._position(end)][list(tags)]
+
+    def release_before(self, moment: datetime) -> None:
+        """Let go of rows that no monitor will ask for again."""
+        if self._span and self._span[0] < moment <= self._span[1]:
+            self._held = self._held.iloc[self._position(moment) :]
+            self._span = (moment, self._span[1])
+
+    def _position(self, moment: datetime) -> int:
+        return (moment - self._span[0]) // self._interval if self._span else 0
+
+    def _read(self, start: datetime, end: datetime) -> pd.DataFrame:
+        return read_grid(self._db, self._interval, self._tags, start, end)

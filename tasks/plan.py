@@ -1,0 +1,153 @@
+"""Works out what is out of date, and sets each monitor at the point from which it must go on."""
+
+import json
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Any
+
+from duckdb import DuckDBPyConnection
+
+from ..models import load_monitor
+from ..models.errors import SettingsError
+from ..storage import monitor_results
+from ..storage.alarms import save_alarms
+from ..storage.changes import take_changes
+from ..storage.database import Row, transaction
+from ..storage.models import read_fitted
+from ..storage.tags import read_tags
+from .alarm import alarm_row
+from .cursor import Cursor
+from .gates import failures
+from .grid_window import GridWindow
+from .monitor_gates import PLAN
+from .run import Run
+from .selection import Selection, check_tag_sections, select
+from .timeline import Timeline
+from .track import Track
+
+if TYPE_CHECKING:
+    from .align import Grid
+
+_BEGINNING = datetime.min.replace(year=2, tzinfo=UTC)
+
+
+def plan(
+    run: Run,
+    grids: Mapping[str, "Grid"],
+    *,
+    labels: Sequence[Row] = (),
+    decisions: Sequence[Row] = (),
+    redo_from: datetime | None = None,
+    measurements: DuckDBPyConnection | None = None,
+) -> None:
+    """Fill `run.tracks`. Results from `redo_from` on are dropped even if nothing changed."""
+    measurements = measurements or run.db
+    run.tags = {row["tag"]: row for row in read_tags(measurements)}
+    run.tracks = [
+        _track(run, name, selection, grids[name], labels, decisions)
+        for name, selection in _selections(run).items()
+        if name in grids
+    ]
+    with transaction(run.db):
+        changes, bases = take_changes(run.db), monitor_results.read_bases(run.db)
+        for name in bases.keys() - run.site.monitors.keys():
+            monitor_results.forget(run.db, name)
+        for track in run.tracks:
+            basis, old_basis = _basis(track), json.loads(bases.get(track.name) or "null")
+            causes = [redo_from, _changed_basis(old_basis, basis), *_changed_data(track, changes)]
+            _resume(run, track, min(filter(None, causes), default=None))
+            if basis != old_basis:
+                monitor_results.set_basis(run.db, track.name, json.dumps(basis))
+    for interval in {track.timeline.interval for track in run.tracks}:
+        sharing = [track for track in run.tracks if track.timeline.interval == interval]
+        tags = sorted({tag for track in sharing for tag in track.selection.tags})
+        run.windows[interval] = GridWindow(measurements, interval, tags)
+
+
+def _selections(run: Run) -> dict[str, Selection]:
+    """A tag that no export holds is a wrong setting, unless its file may have been set aside."""
+    is_file_missing = any(check.stage == "ingest" for check in failures(run.failed, "set_aside"))
+    if not is_file_missing:
+        check_tag_sections(run.site, list(run.tags))
+    selections, lacking = {}, []
+    for name in run.site.monitors:
+        try:
+            selections[name] = select(run.site, name, list(run.tags.values()))
+        except SettingsError as error:
+            if not is_file_missing:
+                raise
+            cause = f"{error} It may be in a file that was set aside."
+            lacking.append({"subject": name, "monitor": name, "broke": 1, "error": cause})
+    run.gate(PLAN, lacking)
+    return selections
+
+
+def _track(
+    run: Run,
+    name: str,
+    selection: Selection,
+    grid: "Grid",
+    labels: Sequence[Row],
+    decisions: Sequence[Row],
+) -> Track:
+    settings = run.site.monitors[name]
+    timeline = Timeline.of(settings, grid.start, grid.interval, run.site.timezone)
+    return Track(
+        name,
+        settings,
+        selection,
+        timeline,
+        end=max(timeline.row_holding(grid.end), 0),
+        labels=[label for label in labels if label["monitor"] in (None, name)],
+        decisions=[decision for decision in decisions if decision["monitor"] == name],
+        cursor=Cursor(),
+    )
+
+
+def _basis(track: Track) -> dict[str, Any]:
+    """All that a monitor's results follow from, but for the measurements."""
+    basis = {
+        "settings": track.settings.model_dump(exclude_defaults=True),
+        "state_order": list(track.settings.states),
+        "grid": [track.timeline.origin, track.timeline.interval, track.selection.timezone],
+        "tags": track.selection.watched,
+        "labels": [[row["started_at"], row["ended_at"], row["kind"]] for row in track.labels],
+        "decisions": [
+            [row["effective_at"], position, row["action"], row["model_id"]]
+            for position, row in enumerate(track.decisions)
+        ],
+    }
+    return json.loads(json.dumps(basis, default=str))
+
+
+def _changed_basis(old: dict[str, Any] | None, new: dict[str, Any]) -> datetime | None:
+    """The earliest time from which the results on the old basis may be wrong."""
+    if old is None or any(old[key] != new[key] for key in ("settings", "state_order", "grid")):
+        return _BEGINNING
+    # A tag that joins arrives as changed data, but one that leaves does not.
+    if not set(old["tags"]) <= set(new["tags"]):
+        return _BEGINNING
+    before, after = (
+        {tuple(entry) for entry in (*basis["labels"], *basis["decisions"])} for basis in (old, new)
+    )
+    return min((datetime.fromisoformat(entry[0]) for entry in before ^ after), default=None)
+
+
+def _changed_data(track: Track, changes: Sequence[Row]) -> list[datetime]:
+    seconds, tags = track.timeline.interval.total_seconds(), {None, *track.selection.tags}
+    return [
+        change["changed_from"]
+        for change in changes
+        if change["interval_seconds"] == seconds and change["tag"] in tags
+    ]
+
+
+def _resume(run: Run, track: Track, stale_from: datetime | None) -> None:
+    blob = monitor_results.rewind(run.db, track.name, stale_from)
+    if blob is None:
+        return
+    track.cursor = cursor = Cursor.from_bytes(blob)
+    if cursor.model_id and (fitted := read_fitted(run.db, cursor.model_id)):
+        track.model = load_monitor(fitted["model"])
+    if cursor.episode:  # It may have gone on, or ended, in the rows that were just dropped.
+        save_alarms(run.db, [alarm_row(track, cursor.episode, run.tags, is_open=True)])

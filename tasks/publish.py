@@ -1,0 +1,77 @@
+"""The publishing stage: a last gate, the summary tables, and the snapshot."""
+
+from ..models import make_monitor
+from ..storage import journal_tables
+from ..storage.checks import replace_monitor_checks
+from ..storage.database import Row, replace_rows, transaction
+from ..storage.journal import Journal
+from ..storage.models import refresh_statuses
+from ..storage.monitors import count_scores, read_monitors
+from ..storage.paths import SitePaths
+from ..storage.result_tables import MONITORS, SITE
+from ..storage.snapshot import publish_snapshot
+from .monitor_gates import PUBLISH
+from .run import Run
+from .track import Track
+
+
+def conclude(run: Run) -> None:
+    """Check that each monitor's results are whole, and write down where each one stands."""
+    stored = count_scores(run.db)
+    checks = run.gate(PUBLISH, [_profile(track, stored.get(track.name, 0)) for track in run.tracks])
+    earlier = {row["monitor"]: row for row in read_monitors(run.db)}
+    current = {track.name: _monitor_row(track) for track in run.tracks}
+    monitors = [
+        {
+            **{"monitor": name, "method": settings.method},
+            **(current.get(name) or earlier.get(name, {})),
+            "problem": run.stopped.get(name),
+        }
+        for name, settings in run.site.monitors.items()
+    ]
+    with transaction(run.db):
+        replace_monitor_checks(run.db, PUBLISH.stage, [vars(check) for check in checks])
+        replace_rows(run.db, SITE, [{"name": run.site.name, "timezone": run.site.timezone}])
+        replace_rows(run.db, MONITORS, monitors)
+        refresh_statuses(run.db)
+
+
+def publish(run: Run, own_entry: Row) -> None:
+    """Copy the journal in, with this run's entry as it will end, and replace results.duckdb."""
+    paths = SitePaths.of(run.site.folder)
+    journal = Journal(paths)
+    with transaction(run.db):
+        for table in journal_tables.TABLES:
+            rows = journal.rows(table)
+            if table is journal_tables.RUNS:
+                rows = [own_entry if row["run_id"] == own_entry["run_id"] else row for row in rows]
+            replace_rows(run.db, table, rows)
+    run.db.execute("CHECKPOINT")  # Closing does this too, but says nothing if the disk is full.
+    run.db.close()
+    publish_snapshot(paths)
+
+
+def _profile(track: Track, stored_rows: int) -> Row:
+    return {
+        "subject": track.name,
+        "monitor": track.name,
+        "ts": track.now,
+        "stored_rows": stored_rows,
+        "grid_rows": track.cursor.row,
+        "surplus_rows": stored_rows - track.cursor.row,
+    }
+
+
+def _monitor_row(track: Track) -> Row:
+    settings, cursor = track.settings, track.cursor
+    model = track.model or make_monitor(settings.method, **settings.method_settings)
+    next_training = track.next_training(cursor.row + cursor.is_settled)
+    return {
+        "interval_seconds": round(track.timeline.interval.total_seconds()),
+        "alpha": model.alpha,
+        "consecutive": model.consecutive,
+        "scored_until": track.now,
+        "model_id": cursor.model_id,
+        "is_pinned": cursor.is_pinned,
+        "next_training_at": None if next_training is None else track.timeline.time(next_training),
+    }

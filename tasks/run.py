@@ -1,0 +1,74 @@
+"""What the stages of one run share."""
+
+from collections.abc import Iterable
+from datetime import timedelta
+from pathlib import Path
+
+import pandas as pd
+from duckdb import DuckDBPyConnection
+
+from ..config import Site
+from ..storage.database import Row, insert_rows
+from ..storage.monitor_results import restore
+from ..storage.result_tables import CHECKS
+from .gates import Check, Gate, Judge, Profile, by_great_expectations, failures, validate
+from .grid_window import GridWindow
+from .spread import Spread, on_threads
+from .track import Track
+
+
+class Run:
+    """A site's open work database and the monitors that are going through it.
+
+    Not a dataclass, because Prefect would walk its fields each time a task is given one.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        db: DuckDBPyConnection,
+        *,
+        published: Path | None = None,
+        spread: Spread = on_threads,
+        judge: Judge = by_great_expectations,
+    ) -> None:
+        self.site, self.db, self.published = site, db, published
+        self.spread, self.judge = spread, judge
+        self.tags: dict[str, Row] = {}
+        self.tracks: list[Track] = []
+        self.windows: dict[timedelta, GridWindow] = {}
+        self.failed: list[Check] = []
+        self.stopped: dict[str, str] = {}
+        self.candidates: list[Row] = []
+        self.rows_scored = 0
+
+    def grid_rows(self, track: Track, first: int, end: int) -> pd.DataFrame:
+        """Rows `[first, end)` of the monitor's grid, with the tags that it uses."""
+        timeline = track.timeline
+        window = self.windows[timeline.interval]
+        return window.rows(track.selection.tags, timeline.time(first), timeline.time(end))
+
+    def note(self, checks: Iterable[Check]) -> None:
+        """Remember the failures, for the summary and the exit status."""
+        self.failed.extend(check for check in checks if not check.is_passed)
+
+    def gate(self, gate: Gate, profile: Profile) -> list[Check]:
+        """Validate a profile, and stop the monitors that fail a stopping rule.
+
+        Returns the checks of the monitors that go on, for the caller to store with its results.
+        """
+        checks = validate(gate, profile, self.judge)
+        for monitor in {check.monitor for check in failures(checks, "stop")}:
+            stops = [check for check in failures(checks, "stop") if check.monitor == monitor]
+            self._stop(str(monitor), stops)
+        going_on = [check for check in checks if check.monitor not in self.stopped]
+        self.note(going_on)
+        return going_on
+
+    def _stop(self, monitor: str, stops: list[Check]) -> None:
+        self.stopped[monitor] = " ".join(str(check.message) for check in stops)
+        self.tracks = [track for track in self.tracks if track.name != monitor]
+        self.candidates = [row for row in self.candidates if row["monitor"] != monitor]
+        restore(self.db, monitor, self.published)
+        insert_rows(self.db, CHECKS, [vars(check) for check in stops])
+        self.note(stops)

@@ -1,0 +1,125 @@
+"""One monitor's way through data time: where it is, and what is due next."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from ..config.monitor import MonitorSettings
+from ..models.monitor import Monitor
+from ..storage.database import Row
+from .cursor import Cursor
+from .selection import Selection
+from .timeline import Timeline
+
+_CALM_THAT_ENDS_TROUBLE = timedelta(days=1)
+
+
+@dataclass(eq=False)
+class Track:
+    name: str
+    settings: MonitorSettings
+    selection: Selection
+    timeline: Timeline
+    end: int  # Rows before this are ready to be scored.
+    labels: Sequence[Row]
+    decisions: Sequence[Row]
+    cursor: Cursor
+    model: Monitor | None = None
+
+    @property
+    def now(self) -> datetime:
+        return self.timeline.time(self.cursor.row)
+
+    @property
+    def has_rows_left(self) -> bool:
+        return self.cursor.row < self.end
+
+    @property
+    def is_due(self) -> bool:
+        """A training or a decision waits at the cursor."""
+        return not self.cursor.is_settled and bool(self.training_cause() or self.decisions_due())
+
+    @property
+    def calm_rows(self) -> int:
+        return max(_CALM_THAT_ENDS_TROUBLE // self.timeline.interval, self.timeline.off_delay)
+
+    @property
+    def window_start(self) -> int:
+        """Where the training window that ends at the cursor opens."""
+        row = self.cursor.row
+        return min(max(row - self.timeline.window, self.timeline.start), row)
+
+    def baseline_from(self) -> datetime:
+        """A baseline for drift is no older than `baseline_age`, nor than the last new normal."""
+        accepted = [
+            label["ended_at"]
+            for label in self.labels
+            if label["kind"] == "normal" and not label["alarm_id"] and label["ended_at"] <= self.now
+        ]
+        adopted = self.timeline.time(self.cursor.normal_from)
+        return max(self.now - self.settings.baseline_age, adopted, *accepted)
+
+    def checkpoint(self, *, is_kept: bool = True) -> Row:
+        """A row of the checkpoints table."""
+        place = {"monitor": self.name, "ts": self.now, "is_settled": self.cursor.is_settled}
+        return {**place, "is_kept": is_kept, "cursor": self.cursor.to_bytes()}
+
+    def decisions_due(self) -> list[Row]:
+        return [entry for entry in self.decisions if self._row_of(entry) == self.cursor.row]
+
+    def training_cause(self) -> str | None:
+        """Why a candidate is to be trained at the cursor, if one is."""
+        row, adoption = self.cursor.row, self._adoption_row()
+        cause = None
+        if any(entry["action"] == "retrain" for entry in self.decisions_due()):
+            cause = "manual"
+        elif self.next_training(row) == row:
+            cause = "schedule" if self.cursor.model_id else "first"
+        if adoption is not None and self._is_in_trouble():
+            # An adoption that was refused is tried again with each later candidate.
+            return "adoption" if row == adoption or (row > adoption and cause) else cause
+        return cause
+
+    def next_training(self, row: int) -> int | None:
+        return self.timeline.next_training(row, has_model=self.cursor.model_id is not None)
+
+    def next_stop(self) -> int:
+        """Where the coming step ends, were there data enough."""
+        row, timeline = self.cursor.row, self.timeline
+        stops = [
+            self.next_training(row + 1),
+            timeline.next_rest(row),
+            self._adoption_row(),
+            # An alarm that begins in this step must not pass its adoption unseen.
+            timeline.adopt_after and row + timeline.adopt_after,
+            *map(self._row_of, self.decisions),
+        ]
+        return min(stop for stop in stops if stop is not None and stop > row)
+
+    def left_out(self, first: int, *, is_adoption: bool) -> np.ndarray:
+        """Which rows from `first` up to the cursor a candidate must not learn from."""
+        is_left_out = np.zeros(self.cursor.row - first, dtype=bool)
+
+        def mark(start: int, end: int, value: bool) -> None:
+            is_left_out[max(start - first, 0) : max(end - first, 0)] = value
+
+        for start, end in [] if is_adoption else self.cursor.alarmed:
+            mark(max(start, self.cursor.normal_from), end, True)
+        for label in sorted(self.labels, key=lambda label: label["kind"] != "normal"):
+            start, end = label["started_at"], label["ended_at"]
+            mark(self.timeline.row_holding(start), self.timeline.row_from(end), label["kind"] != "normal")
+        return is_left_out
+
+    def _adoption_row(self) -> int | None:
+        trouble, adopt_after = self.cursor.trouble, self.timeline.adopt_after
+        return trouble[0] + adopt_after if trouble and adopt_after else None
+
+    def _is_in_trouble(self) -> bool:
+        cursor = self.cursor
+        is_recent = cursor.trouble is not None and cursor.row - cursor.trouble[1] < self.calm_rows
+        return is_recent or cursor.episode is not None
+
+    def _row_of(self, decision: Row) -> int:
+        return self.timeline.row_from(decision["effective_at"])

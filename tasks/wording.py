@@ -1,0 +1,51 @@
+"""Numbers, tags and times as a plant engineer reads them."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
+from typing import Any
+from zoneinfo import ZoneInfo
+
+
+def local_time(moment: datetime, timezone: str) -> str:
+    return f"{moment.astimezone(ZoneInfo(timezone)):%Y-%m-%d %H:%M}"
+
+
+def rough_duration(duration: timedelta) -> str:
+    """`40 min`, `5.5 h`, `12 days`."""
+    seconds = abs(duration.total_seconds())
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    if seconds < 2 * 3_600:
+        return f"{seconds / 60:.0f} min"
+    if seconds < 2 * 86_400:
+        return f"{round(seconds / 3_600, 1):g} h"
+    days = seconds / 86_400
+    return f"{round(days, 1 if days < 10 else 0):,g} days"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str]) -> str:
+    """`a`, `a and b`, `a, b and c`."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def tag_name(tag: str, tags: Mapping[str, Mapping[str, Any]]) -> str:
+    """A tag's label if it has one. `tags` holds the rows of the `tags` table by name."""
+    return tags.get(tag, {}).get("label") or tag
+
+
+def actual_beside_expected(
+    tag: str, actual: float, expected: float, tags: Mapping[str, Mapping[str, Any]]
+) -> str:
+    """`RAS pH read 6.4 pH where 7.3 pH was expected`, with digits enough to tell them apart."""
+    unit = tags.get(tag, {}).get("unit")
+    digits = next((n for n in range(3, 8) if f"{actual:.{n}g}" != f"{expected:.{n}g}"), 3)
+
+    def amount(value: float) -> str:
+        number = f"{value:,.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
+        return f"{number} {unit}" if unit else number
+
+    return f"{tag_name(tag, tags)} read {amount(actual)} where {amount(expected)} was expected"
