@@ -1,1 +1,3 @@
-"""Prefect flows: the order of the stages and nothing else."""
+"""Prefect flows: nightly, backfill and retrain."""
+
+from . import runtime as runtime

@@ -22,7 +22,9 @@ def replace_monitor_checks(
 ) -> None:
     """Make these the results of a stage that each monitor passes once in a run."""
     monitors = [check["monitor"] for check in checks]
-    db.execute("DELETE FROM checks WHERE stage = ? AND list_contains(?, monitor)", [stage, monitors])
+    db.execute(
+        "DELETE FROM checks WHERE stage = ? AND list_contains(?, monitor)", [stage, monitors]
+    )
     insert_rows(db, CHECKS, checks)
 
 

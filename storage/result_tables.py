@@ -104,7 +104,10 @@ MODELS = table(
     tags=("VARCHAR[]", "The tags that it watches."),
     held_out_flag_rate=("DOUBLE", "Share of held-out rows flagged by a trial fit without them."),
     incumbent_flag_rate=("DOUBLE", "Share of the same rows flagged by the model in service."),
-    held_out_detection_rate=("DOUBLE", "Share of steps planted in those rows that the trial flags."),
+    held_out_detection_rate=(
+        "DOUBLE",
+        "Share of steps planted in those rows that the trial flags.",
+    ),
     incumbent_detection_rate=("DOUBLE", "Share of the same steps that the model in service flags."),
 )
 

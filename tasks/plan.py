@@ -1,9 +1,9 @@
 """Works out what is out of date, and sets each monitor at the point from which it must go on."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from duckdb import DuckDBPyConnection
 
@@ -16,6 +16,7 @@ from ..storage.database import Row, transaction
 from ..storage.models import read_fitted
 from ..storage.tags import read_tags
 from .alarm import alarm_row
+from .align import Grid
 from .cursor import Cursor
 from .gates import failures
 from .grid_window import GridWindow
@@ -25,15 +26,11 @@ from .selection import Selection, check_tag_sections, select
 from .timeline import Timeline
 from .track import Track
 
-if TYPE_CHECKING:
-    from .align import Grid
-
-_BEGINNING = datetime.min.replace(year=2, tzinfo=UTC)
+BEGINNING = datetime(1900, 1, 1, tzinfo=UTC)
 
 
 def plan(
     run: Run,
-    grids: Mapping[str, "Grid"],
     *,
     labels: Sequence[Row] = (),
     decisions: Sequence[Row] = (),
@@ -44,9 +41,9 @@ def plan(
     measurements = measurements or run.db
     run.tags = {row["tag"]: row for row in read_tags(measurements)}
     run.tracks = [
-        _track(run, name, selection, grids[name], labels, decisions)
+        _track(run, name, selection, run.grids[name], labels, decisions)
         for name, selection in _selections(run).items()
-        if name in grids
+        if name in run.grids
     ]
     with transaction(run.db):
         changes, bases = take_changes(run.db), monitor_results.read_bases(run.db)
@@ -86,7 +83,7 @@ def _track(
     run: Run,
     name: str,
     selection: Selection,
-    grid: "Grid",
+    grid: Grid,
     labels: Sequence[Row],
     decisions: Sequence[Row],
 ) -> Track:
@@ -123,10 +120,10 @@ def _basis(track: Track) -> dict[str, Any]:
 def _changed_basis(old: dict[str, Any] | None, new: dict[str, Any]) -> datetime | None:
     """The earliest time from which the results on the old basis may be wrong."""
     if old is None or any(old[key] != new[key] for key in ("settings", "state_order", "grid")):
-        return _BEGINNING
+        return BEGINNING
     # A tag that joins arrives as changed data, but one that leaves does not.
     if not set(old["tags"]) <= set(new["tags"]):
-        return _BEGINNING
+        return BEGINNING
     before, after = (
         {tuple(entry) for entry in (*basis["labels"], *basis["decisions"])} for basis in (old, new)
     )

@@ -1,16 +1,18 @@
 """The publishing stage: a last gate, the summary tables, and the snapshot."""
 
+from datetime import UTC, datetime
+
 from ..models import make_monitor
 from ..storage import journal_tables
 from ..storage.checks import replace_monitor_checks
 from ..storage.database import Row, replace_rows, transaction
-from ..storage.journal import Journal
 from ..storage.models import refresh_statuses
 from ..storage.monitors import count_scores, read_monitors
 from ..storage.paths import SitePaths
 from ..storage.result_tables import MONITORS, SITE
 from ..storage.snapshot import publish_snapshot
 from .monitor_gates import PUBLISH
+from .outcome import Outcome, summarise
 from .run import Run
 from .track import Track
 
@@ -36,19 +38,21 @@ def conclude(run: Run) -> None:
         refresh_statuses(run.db)
 
 
-def publish(run: Run, own_entry: Row) -> None:
+def publish(run: Run) -> Outcome:
     """Copy the journal in, with this run's entry as it will end, and replace results.duckdb."""
-    paths = SitePaths.of(run.site.folder)
-    journal = Journal(paths)
+    outcome = summarise(run)
+    ending = {"ended_at": datetime.now(UTC), "status": outcome.status, "message": outcome.headline}
+    run.entry = own_entry = {**run.entry, **ending}
     with transaction(run.db):
         for table in journal_tables.TABLES:
-            rows = journal.rows(table)
+            rows = run.journal.rows(table)
             if table is journal_tables.RUNS:
                 rows = [own_entry if row["run_id"] == own_entry["run_id"] else row for row in rows]
             replace_rows(run.db, table, rows)
     run.db.execute("CHECKPOINT")  # Closing does this too, but says nothing if the disk is full.
     run.db.close()
-    publish_snapshot(paths)
+    publish_snapshot(SitePaths.of(run.site.folder))
+    return outcome
 
 
 def _profile(track: Track, stored_rows: int) -> Row:

@@ -8,9 +8,13 @@ import pandas as pd
 from duckdb import DuckDBPyConnection
 
 from ..config import Site
+from ..storage.alarms import read_alarms
 from ..storage.database import Row, insert_rows
+from ..storage.journal import Journal
 from ..storage.monitor_results import restore
+from ..storage.paths import SitePaths
 from ..storage.result_tables import CHECKS
+from .align import Grid
 from .gates import Check, Gate, Judge, Profile, by_great_expectations, failures, validate
 from .grid_window import GridWindow
 from .spread import Spread, on_threads
@@ -34,6 +38,10 @@ class Run:
     ) -> None:
         self.site, self.db, self.published = site, db, published
         self.spread, self.judge = spread, judge
+        self.journal = Journal(SitePaths.of(site.folder))
+        self.entry: Row = {}  # This run's row in the run log.
+        self.earlier_alarms = {alarm["alarm_id"] for alarm in read_alarms(db)}
+        self.grids: dict[str, Grid] = {}
         self.tags: dict[str, Row] = {}
         self.tracks: list[Track] = []
         self.windows: dict[timedelta, GridWindow] = {}

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..models.monitor import Monitor, Scored
+from ..models.monitor import Monitor
+from ..models.results import Scored
 from .partition import Rows, partition
 from .selection import Selection
 

@@ -109,7 +109,11 @@ class Track:
             mark(max(start, self.cursor.normal_from), end, True)
         for label in sorted(self.labels, key=lambda label: label["kind"] != "normal"):
             start, end = label["started_at"], label["ended_at"]
-            mark(self.timeline.row_holding(start), self.timeline.row_from(end), label["kind"] != "normal")
+            mark(
+                self.timeline.row_holding(start),
+                self.timeline.row_from(end),
+                label["kind"] != "normal",
+            )
         return is_left_out
 
     def _adoption_row(self) -> int | None:

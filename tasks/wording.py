@@ -49,3 +49,11 @@ def actual_beside_expected(
         return f"{number} {unit}" if unit else number
 
     return f"{tag_name(tag, tags)} read {amount(actual)} where {amount(expected)} was expected"
+
+
+def alarm_line(alarm: Mapping[str, Any], timezone: str) -> str:
+    """A row of `alarms` on one line."""
+    start, end = alarm["started_at"], alarm["ended_at"]
+    length = f"for {rough_duration(end - start)}" if end else "and still open"
+    source = alarm["monitor"] or "sensor"
+    return f"{local_time(start, timezone)} {length}, {source}: {alarm['summary']}"

@@ -1,0 +1,20 @@
+"""plantwatch run"""
+
+from argparse import ArgumentParser, Namespace
+
+from ...config import load_site
+from ..arguments import add_site
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_site(parser)
+    parser.add_argument("--until", metavar="T", help="stop at this data time, such as 2024-03-31")
+
+
+def run(arguments: Namespace) -> int:
+    site = load_site(arguments.site)
+    from ...flows.nightly import nightly
+
+    outcome = nightly(str(site.folder), arguments.until)
+    print(outcome)
+    return outcome.exit_status
