@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from itertools import chain
+from typing import Any
 
 import duckdb
 from duckdb import DuckDBPyConnection
 
 from ..models.errors import SettingsError
 from .database import connect, get_meta, literal
+from .monitors import read_site
 from .paths import SitePaths
 from .version import StoreError, refuse_newer
 
@@ -40,3 +43,18 @@ def open_published(paths: SitePaths) -> Iterator[DuckDBPyConnection]:
             ) from error
         refuse_newer(found, paths.results)
         yield db
+
+
+@contextmanager
+def run_query(paths: SitePaths, sql: str) -> Iterator[tuple[list[str], Iterator[tuple[Any, ...]]]]:
+    """An analyst's own SQL, in the site's time zone: the column names, and the rows as they come."""
+    with open_published(paths) as db:
+        db.execute(f"SET TimeZone = {literal(read_site(db)['timezone'])}")
+        try:
+            if not db.extract_statements(sql):
+                raise SettingsError('The query is empty. Try "SELECT * FROM alarms".')
+            result = db.execute(sql)
+            batches = iter(lambda: result.fetchmany(10_000), [])
+            yield [column[0] for column in result.description], chain.from_iterable(batches)
+        except duckdb.Error as error:
+            raise SettingsError(str(error)) from None

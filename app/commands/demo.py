@@ -1,0 +1,75 @@
+"""plantwatch demo"""
+
+import shlex
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from ...models.simulate.plant import DAYS, Planted
+from ...storage.alarms import read_alarms
+from ...storage.database import Row
+from ...storage.paths import SitePaths
+from ...storage.published import open_published
+from ...tasks.wording import alarm_line, counted, local_time, rough_duration
+from ..demo_site import PLANTED, write_demo_site
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "folder",
+        metavar="DIR",
+        type=Path,
+        nargs="?",
+        default=Path("plantwatch-demo"),
+        help="where to put the site (default: plantwatch-demo)",
+    )
+
+
+def run(arguments: Namespace) -> int:
+    folder: Path = arguments.folder
+    print(f"Simulating {DAYS} days of a wastewater works in {folder}", file=sys.stderr)
+    planted = write_demo_site(folder)
+    print("Running the nightly flow on its exports", file=sys.stderr)
+    from ...flows.nightly import nightly
+
+    outcome = nightly(str(folder.absolute()))
+    print(outcome if outcome.exit_status else f"\n{outcome.site}: {outcome.headline}")
+    with open_published(SitePaths.of(folder)) as db:
+        print(*side_by_side(planted, read_alarms(db)), sep="\n")
+    site = shlex.quote(str(folder))
+    print(
+        "\nWhere to look",
+        f"  plantwatch serve {site}",
+        f"  plantwatch status {site}",
+        f"  plantwatch evaluate {site} --labels {shlex.quote(str(folder / PLANTED))}",
+        f'  plantwatch query {site} "SELECT started_at, top_tags FROM alarms"',
+        sep="\n",
+    )
+    return outcome.exit_status
+
+
+def side_by_side(planted: Sequence[Planted], alarms: Sequence[Row]) -> Iterator[str]:
+    """Each planted fault with the alarms that began while it lasted, then all other alarms."""
+    others = list(alarms)
+    for fault in planted:
+        start, end = fault.started_at, fault.ended_at
+        length = f"for {rough_duration(end - start)}" if end else "to the end"
+        yield f"\nPlanted  {local_time(start, 'UTC')} {length}: {fault.description}."
+        found = [alarm for alarm in others if _is_due_to(alarm, fault)]
+        others = [alarm for alarm in others if alarm not in found]
+        if not found:
+            yield "MISSED   No alarm."
+            continue
+        yield f"Alarm    {alarm_line(found[0], 'UTC')}"
+        delay = rough_duration(found[0]["started_at"] - start)
+        more = f", and {counted(len(found) - 1, 'more episode')}" if found[1:] else ""
+        yield f"         Found after {delay}{more}."
+    yield f"\nAlarms with no planted cause: {len(others) or 'none'}"
+    yield from (f"  {alarm_line(alarm, 'UTC')}" for alarm in others)
+
+
+def _is_due_to(alarm: Row, fault: Planted) -> bool:
+    began = alarm["started_at"]
+    is_during = fault.started_at <= began and (fault.ended_at is None or began < fault.ended_at)
+    return is_during and alarm["kind"] == fault.kind and fault.tag in alarm["top_tags"]
