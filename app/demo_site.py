@@ -53,7 +53,10 @@ blower_2 = "blower_2_flow > 100"
 idle = "true"
 
 [monitors.treatment]
-tags = ["*ent_*", "ras_*", "basin_level", "permeate_flow", "membrane_pressure", "mlss", "water_temp"]
+tags = [
+    "influent_flow", "basin_level", "ras_*", "permeate_flow", "membrane_pressure",
+    "mlss", "water_temp", "effluent_ammonia",
+]
 """
 
 

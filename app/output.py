@@ -4,13 +4,28 @@ import csv
 import json
 import math
 import re
+import sys
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime, time
 from decimal import Decimal
+from itertools import islice
 from typing import Any, TextIO
 
+_MOST_TABLE_ROWS = 10_000
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _FORMULA_OPENERS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def print_rows(layout: str, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Print as `table`, `csv` or `json`."""
+    rows = iter(rows)
+    if layout != "table":
+        (write_csv if layout == "csv" else write_json)(sys.stdout, names, rows)
+        return
+    print(format_table(names, islice(rows, _MOST_TABLE_ROWS)))
+    if next(rows, None):
+        cure = "For all of them, add --format csv."
+        print(f"Only the first {_MOST_TABLE_ROWS:,} rows are shown. {cure}", file=sys.stderr)
 
 
 def format_table(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:

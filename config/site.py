@@ -2,6 +2,7 @@
 
 import codecs
 import tomllib
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ class SiteSection(Section):
     name: str | None = None
     timezone: Timezone = "UTC"
     interval: PositiveDuration | None = None
+    stale_after: PositiveDuration = timedelta(hours=36)  # A night's run may come late.
 
 
 class Site(Section):

@@ -54,6 +54,18 @@ def measure_levels(values: pd.DataFrame, states: pd.Series | None) -> Levels:
     )
 
 
+def compare_levels(baseline: Levels, now: Levels) -> pd.DataFrame:
+    """By tag: its level `before` and `after` in today's mix of states, and its old `spread`."""
+    before = pd.DataFrame(baseline.medians, baseline.states, baseline.tags)
+    after = pd.DataFrame(now.medians, now.states, now.tags)
+    weights = (after - before).notna().mul(pd.Series(now.rows, now.states), axis=0).fillna(0)
+    spread = pd.Series(np.sqrt(np.diag(baseline.covariance)), baseline.tags)
+    tags = [tag for tag in now.tags if weights[tag].sum() > 0 and spread[tag] > 0]
+    weights = weights[tags] / weights[tags].sum()
+    levels = {"before": (before * weights).sum(), "after": (after * weights).sum()}
+    return pd.DataFrame({**levels, "spread": spread}).loc[tags]
+
+
 def find_drifts(baseline: Levels, now: Levels, *, regressors: Sequence[str] = ()) -> list[Drift]:
     """Tags that have moved by `DRIFT_SIGMAS` or more, the largest first.
 
@@ -61,18 +73,11 @@ def find_drifts(baseline: Levels, now: Levels, *, regressors: Sequence[str] = ()
     range. The worst is named and set apart, so that it cannot incriminate the rest. Those left
     are then held against their own old level, given only the regressors.
     """
-    before = pd.DataFrame(baseline.medians, baseline.states, baseline.tags)
-    after = pd.DataFrame(now.medians, now.states, now.tags)
-    change = after - before
-    weights = change.notna().mul(pd.Series(now.rows, now.states), axis=0).fillna(0)
-    spread = pd.Series(np.sqrt(np.diag(baseline.covariance)), baseline.tags)
-    tags = [tag for tag in now.tags if weights[tag].sum() > 0 and spread[tag] > 0]
-    if not tags:
+    moves = compare_levels(baseline, now)
+    if moves.empty:
         return []
-    weights = weights[tags] / weights[tags].sum()
-    actual = (after * weights).sum()[tags].to_numpy()
-    scale = spread[tags].to_numpy()
-    shift = (change * weights).sum()[tags].to_numpy() / scale
+    tags, actual, scale = list(moves.index), moves["after"].to_numpy(), moves["spread"].to_numpy()
+    shift = (actual - moves["before"].to_numpy()) / scale
     covariance = pd.DataFrame(baseline.covariance, baseline.tags, baseline.tags).loc[tags, tags]
     correlation = covariance.to_numpy() / np.outer(scale, scale) + _RIDGE * np.eye(len(tags))
     is_given = np.isin(tags, regressors)

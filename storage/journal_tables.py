@@ -15,7 +15,7 @@ LABELS = table(
     monitor=("VARCHAR", "The monitor; NULL for the whole site."),
     kind=("VARCHAR", "`fault`, `maintenance` or `normal` (a false alarm, or a harmless change)."),
     started_at=("TIMESTAMPTZ", "Start of the period."),
-    ended_at=("TIMESTAMPTZ", "End of the period, exclusive."),
+    ended_at=("TIMESTAMPTZ", "Exclusive. NULL: as long as its alarm lasts, or else for good."),
     alarm_id=("VARCHAR", "The alarm that it was entered on, if any."),
     **_ENTRY,
 )

@@ -50,3 +50,14 @@ def writer_lock(paths: SitePaths, purpose: str) -> Iterator[None]:
     finally:
         holder.unlink(missing_ok=True)
         lock.release()
+
+
+def is_locked(paths: SitePaths) -> bool:
+    """Whether a run is going on. A writer waits longer than this look takes."""
+    try:
+        with FileLock(paths.lock, timeout=0):
+            return False
+    except Timeout:
+        return True
+    except OSError:  # Someone who may only read the site cannot try the lock.
+        return (paths.store / "lock-holder").exists()

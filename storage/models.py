@@ -8,11 +8,11 @@ from .database import Row, fetch
 
 
 def read_fitted(db: DuckDBPyConnection, model_id: str) -> Row | None:
-    """A model's bytes with its `trained_to` and `cause`; None if there is no such fit."""
+    """`model`, `levels`, `trained_to` and `cause`; None if there is no such fit."""
     found = fetch(
         db,
-        """SELECT model, trained_to, cause FROM internal.fitted JOIN models USING (model_id)
-           WHERE model_id = ?""",
+        """SELECT model, levels, trained_to, cause
+           FROM internal.fitted JOIN models USING (model_id) WHERE model_id = ?""",
         [model_id],
     )
     return found[0] if found else None
@@ -53,5 +53,11 @@ def refresh_statuses(db: DuckDBPyConnection) -> None:
                    ELSE 'superseded' END AS status
                FROM models LEFT JOIN internal.fitted USING (model_id)
            ) AS derived
-           WHERE models.model_id = derived.model_id AND models.status IS DISTINCT FROM derived.status"""
+           WHERE models.model_id = derived.model_id
+               AND models.status IS DISTINCT FROM derived.status"""
     )
+
+
+def read_drifts(db: DuckDBPyConnection, model_id: str) -> list[Row]:
+    """The tags that had drifted by the time of this candidate, the furthest first."""
+    return fetch(db, "FROM drifts WHERE model_id = ? ORDER BY abs(sigmas) DESC", [model_id])

@@ -116,6 +116,7 @@ def _delete_after(db: DuckDBPyConnection, monitor: str, ts: datetime, *, is_sett
     for table, condition in conditions.items():
         db.execute(f"DELETE FROM {table.name} WHERE monitor = $monitor AND ({condition})", bound)
     db.execute(
-        f"UPDATE models SET active_from = NULL WHERE monitor = $monitor AND active_from {later} $ts",
+        "UPDATE models SET active_from = NULL "
+        f"WHERE monitor = $monitor AND active_from {later} $ts",
         bound,
     )

@@ -47,7 +47,7 @@ def open_published(paths: SitePaths) -> Iterator[DuckDBPyConnection]:
 
 @contextmanager
 def run_query(paths: SitePaths, sql: str) -> Iterator[tuple[list[str], Iterator[tuple[Any, ...]]]]:
-    """An analyst's own SQL, in the site's time zone: the column names, and the rows as they come."""
+    """An analyst's own SQL, in the site's time zone: column names, and rows as they come."""
     with open_published(paths) as db:
         db.execute(f"SET TimeZone = {literal(read_site(db)['timezone'])}")
         try:

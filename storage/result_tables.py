@@ -10,6 +10,7 @@ SITE = table(
     "One row: the site that these results describe.",
     name=("VARCHAR", "The site's name."),
     timezone=("VARCHAR", "Time zone for display."),
+    stale_after_seconds=("BIGINT", "Results older than this count as stale."),
 )
 
 MONITORS = table(

@@ -1,4 +1,4 @@
-"""Engineers' decisions about models. Each is journalled with a data time, so a backfill repeats it."""
+"""Engineers' decisions about models. Each has a data time, so that a backfill repeats it."""
 
 from collections.abc import Iterable
 from datetime import datetime

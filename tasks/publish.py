@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime
 
+from ..config import Site
 from ..models import make_monitor
 from ..storage import journal_tables
 from ..storage.checks import replace_monitor_checks
@@ -33,7 +34,7 @@ def conclude(run: Run) -> None:
     ]
     with transaction(run.db):
         replace_monitor_checks(run.db, PUBLISH.stage, [vars(check) for check in checks])
-        replace_rows(run.db, SITE, [{"name": run.site.name, "timezone": run.site.timezone}])
+        replace_rows(run.db, SITE, [_site_row(run.site)])
         replace_rows(run.db, MONITORS, monitors)
         refresh_statuses(run.db)
 
@@ -64,6 +65,11 @@ def _profile(track: Track, stored_rows: int) -> Row:
         "grid_rows": track.cursor.row,
         "surplus_rows": stored_rows - track.cursor.row,
     }
+
+
+def _site_row(site: Site) -> Row:
+    stale_after = round(site.site.stale_after.total_seconds())
+    return {"name": site.name, "timezone": site.timezone, "stale_after_seconds": stale_after}
 
 
 def _monitor_row(track: Track) -> Row:

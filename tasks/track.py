@@ -56,10 +56,11 @@ class Track:
         accepted = [
             label["ended_at"]
             for label in self.labels
-            if label["kind"] == "normal" and not label["alarm_id"] and label["ended_at"] <= self.now
+            if label["kind"] == "normal" and not label["alarm_id"] and label["ended_at"]
         ]
         adopted = self.timeline.time(self.cursor.normal_from)
-        return max(self.now - self.settings.baseline_age, adopted, *accepted)
+        past = (moment for moment in accepted if moment <= self.now)
+        return max(self.now - self.settings.baseline_age, adopted, *past)
 
     def checkpoint(self, *, is_kept: bool = True) -> Row:
         """A row of the checkpoints table."""
@@ -108,13 +109,17 @@ class Track:
         for start, end in [] if is_adoption else self.cursor.alarmed:
             mark(max(start, self.cursor.normal_from), end, True)
         for label in sorted(self.labels, key=lambda label: label["kind"] != "normal"):
-            start, end = label["started_at"], label["ended_at"]
-            mark(
-                self.timeline.row_holding(start),
-                self.timeline.row_from(end),
-                label["kind"] != "normal",
-            )
+            mark(*self._span_of(label), label["kind"] != "normal")
         return is_left_out
+
+    def _span_of(self, label: Row) -> tuple[int, int]:
+        start = self.timeline.row_holding(label["started_at"])
+        if label["ended_at"]:
+            return start, self.timeline.row_from(label["ended_at"])
+        if not label["alarm_id"]:
+            return start, self.cursor.row
+        episodes = (end for first, end in self.cursor.alarmed if first <= start < end)
+        return start, max(episodes, default=start)
 
     def _adoption_row(self) -> int | None:
         trouble, adopt_after = self.cursor.trouble, self.timeline.adopt_after

@@ -1,0 +1,97 @@
+"""plantwatch label"""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ...config import Site, load_site
+from ...config.values import parse_time
+from ...models.errors import SettingsError
+from ...storage.alarms import find_alarm
+from ...storage.database import Row
+from ...storage.journal import Journal
+from ...storage.journal_tables import LABELS
+from ...storage.paths import SitePaths
+from ...storage.published import open_published
+from ...tasks.decisions import check_monitor
+from ...tasks.labels import KINDS, label_of_alarm, make_label, remove_label, save_labels
+from ...tasks.wording import counted, local_time
+from ..arguments import add_date_order, add_note, add_site
+from ..output import format_table
+
+_NEXT_RUN = "The next run retrains what depends on it."
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_site(parser)
+    parser.add_argument("kind", choices=KINDS, nargs="?", help="without it, labels are listed")
+    what = parser.add_mutually_exclusive_group()
+    what.add_argument("--from", dest="start", metavar="T", help="start of the period")
+    what.add_argument("--alarm", metavar="ID", help="the period of this alarm")
+    what.add_argument(
+        "--import",
+        dest="file",
+        metavar="FILE",
+        type=Path,
+        help="a table with the columns start and end, and optionally kind, monitor and note",
+    )
+    what.add_argument("--remove", metavar="ID", help="take a label back")
+    parser.add_argument("--to", dest="end", metavar="T", help="end of the period (default: none)")
+    parser.add_argument("--monitor", metavar="M", help="only for this monitor (default: all)")
+    add_note(parser)
+    add_date_order(parser)
+
+
+def run(arguments: Namespace) -> int:
+    site = load_site(arguments.site)
+    journal = Journal(SitePaths.of(site.folder))
+    if (arguments.end or arguments.monitor) and not arguments.start:
+        raise SettingsError("--to and --monitor go with --from.")
+    if arguments.remove:
+        remove_label(journal, arguments.remove)
+        print(f"Removed. {_NEXT_RUN}")
+    elif arguments.kind or arguments.start or arguments.alarm or arguments.file:
+        labels = _new_labels(arguments, site)
+        save_labels(journal, *labels)
+        print(
+            _table(labels, site.timezone),
+            f"\n{counted(len(labels), 'label')} saved. {_NEXT_RUN}",
+            sep="\n",
+        )
+    else:
+        labels = journal.rows(LABELS)
+        print(_table(labels, site.timezone) if labels else "No period is labelled.")
+    return 0
+
+
+def _new_labels(arguments: Namespace, site: Site) -> list[Row]:
+    if arguments.file:
+        from ...tasks.label_file import read_label_file  # The reader is slow to import.
+
+        return read_label_file(arguments.file, site, arguments.day_first, kind=arguments.kind)
+    if not arguments.kind:
+        raise SettingsError("Say what the period was: fault, maintenance or normal.")
+    entry = {"note": arguments.note, "author": arguments.author}
+    if arguments.alarm:
+        with open_published(SitePaths.of(site.folder)) as db:
+            return [label_of_alarm(find_alarm(db, arguments.alarm), arguments.kind, **entry)]
+    if not arguments.start:
+        raise SettingsError("Say when: --from T --to T, or --alarm ID, or --import FILE.")
+    start = parse_time(arguments.start, site.timezone)
+    end = parse_time(arguments.end, site.timezone) if arguments.end else None
+    monitor = check_monitor(arguments.monitor, site.monitors) if arguments.monitor else None
+    return [make_label(arguments.kind, start, end, monitor=monitor, **entry)]
+
+
+def _table(labels: list[Row], timezone: str) -> str:
+    rows = [
+        [
+            label["label_id"],
+            label["kind"],
+            local_time(label["started_at"], timezone),
+            local_time(label["ended_at"], timezone) if label["ended_at"] else "open",
+            label["monitor"] or "all",
+            label["note"],
+        ]
+        for label in sorted(labels, key=lambda label: label["started_at"])
+    ]
+    return format_table(["id", "kind", "from", "to", "monitor", "note"], rows)

@@ -1,0 +1,80 @@
+"""plantwatch status"""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from datetime import UTC, datetime
+
+from ...storage.alarms import read_alarms
+from ...storage.checks import current_failures
+from ...storage.database import Row
+from ...storage.journal import Journal
+from ...storage.journal_tables import RUNS
+from ...storage.lock import is_locked
+from ...storage.models import read_models
+from ...storage.monitors import read_site
+from ...storage.paths import SitePaths
+from ...storage.published import NotPublishedError, open_published
+from ...tasks.health import Health, monitor_health
+from ...tasks.wording import alarm_line, local_time, rough_duration
+from ..arguments import add_site
+
+_MOST_CHECKS = 20
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_site(parser)
+
+
+def run(arguments: Namespace) -> int:
+    paths, now = SitePaths.of(arguments.site), datetime.now(UTC)
+    try:
+        with open_published(paths) as db:
+            site, healths = read_site(db), monitor_health(db, now)
+            alarms, failed = read_alarms(db, only_open=True), current_failures(db)
+            pending = [model for model in read_models(db) if model["status"] == "pending"]
+    except NotPublishedError as error:
+        print(error, f"Last run: {_last_run(paths, now)}", sep="\n")
+        return 0
+    timezone = site["timezone"]
+    print(f"{site['name']} (times in {timezone})\nLast run: {_last_run(paths, now)}\n\nMonitors")
+    for health in healths:
+        print(*_describe(health, timezone), sep="\n")
+    print(f"\nOpen alarms: {len(alarms) or 'none'}")
+    for alarm in alarms:
+        print(f"  {alarm_line(alarm, timezone)}\n    id {alarm['alarm_id']}")
+    if pending:
+        print(f"\nModels that wait: {', '.join(model['model_id'] for model in pending)}")
+    print(f"\nFailed checks: {len(failed) or 'none'}")
+    for check in failed[:_MOST_CHECKS]:
+        print(f"  {_describe_check(check)}")
+    if len(failed) > _MOST_CHECKS:
+        print("  The others are in the table `checks`.")
+    return 0
+
+
+def _last_run(paths: SitePaths, now: datetime) -> str:
+    runs = Journal(paths).rows(RUNS)
+    if not runs:
+        return "none"
+    last = max(runs, key=lambda entry: entry["started_at"])
+    status = last["status"].replace("set_aside", "done, with something set aside")
+    if status == "running" and not is_locked(paths):
+        status = "interrupted"
+    ago = rough_duration(now - last["started_at"])
+    return f"{last['flow']}, {ago} ago, {status}. {last['message'] or ''}".rstrip()
+
+
+def _describe(health: Health, timezone: str) -> Iterator[str]:
+    monitor = health.monitor
+    yield f"  {monitor['monitor']}: {health.condition.upper()}. {health.sentence}"
+    times = {"data until": monitor["scored_until"], "next training": monitor["next_training_at"]}
+    if facts := [f"{what} {local_time(time, timezone)}" for what, time in times.items() if time]:
+        yield f"    {', '.join(facts)}"
+    if monitor["model_id"]:
+        pinned = ", pinned" if monitor["is_pinned"] else ""
+        yield f"    model {monitor['model_id']} ({monitor['method']}{pinned})"
+
+
+def _describe_check(check: Row) -> str:
+    where = ", ".join(filter(None, [check["stage"], check["monitor"]]))
+    return f"{check['effect'].replace('_', ' ')} ({where}): {check['message']}"

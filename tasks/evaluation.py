@@ -1,0 +1,114 @@
+"""Measures monitors against the site's labels, and tries other methods on its history."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from duckdb import DuckDBPyConnection
+
+from ..config import Site
+from ..config.monitor import MonitorSettings
+from ..models.evaluation import Judgement, Span, judge
+from ..models.registry import check_settings, method_class
+from ..storage.alarms import read_alarms
+from ..storage.database import Row, connect
+from ..storage.monitors import first_row, read_flags, read_monitors
+from ..storage.schema import create_tables
+from .alarm import raise_alarms
+from .align import Grid
+from .gates import by_comparison
+from .plan import plan
+from .publish import conclude
+from .rounds import rounds
+from .run import Run
+from .score import score
+from .train import train
+
+# What says how the plant is watched, not how one method works, is carried over to a trial.
+_CARRIED_OVER = ("alpha", "consecutive", "regressors")
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    monitor: Row  # Its row of `monitors`.
+    faults: list[Row]
+    judgement: Judgement
+
+    @property
+    def normal_weeks(self) -> float:
+        rows, seconds = self.judgement.normal_rows, self.monitor["interval_seconds"] or 0
+        return timedelta(seconds=rows * seconds) / timedelta(weeks=1)
+
+
+def evaluate(
+    db: DuckDBPyConnection, names: Sequence[str], labels: Sequence[Row], early: timedelta
+) -> list[Evaluation]:
+    """Judge the results that `db` holds for these monitors."""
+    alarms, evaluations = read_alarms(db), []
+    for monitor in (row for row in read_monitors(db) if row["monitor"] in names):
+        name = monitor["monitor"]
+        own = sorted(
+            (label for label in labels if label["monitor"] in (None, name)),
+            key=lambda label: label["started_at"],
+        )
+        faults = [label for label in own if label["kind"] == "fault"]
+        flags = read_flags(db, name)
+        judgement = judge(
+            flags["seconds"],
+            flags["is_flagged"],
+            [_span(alarm) for alarm in alarms if alarm["monitor"] == name],
+            [_span(label) for label in faults],
+            excused=[_span(label) for label in own if label["kind"] == "maintenance"],
+            row_length=monitor["interval_seconds"] or 0,
+            early=early.total_seconds(),
+        )
+        evaluations.append(Evaluation(monitor, faults, judgement))
+    return evaluations
+
+
+def with_known_ends(labels: Sequence[Row], alarms: Sequence[Row]) -> list[Row]:
+    """A label that was entered on an open alarm ends where that alarm since has."""
+    ends = {alarm["alarm_id"]: alarm["ended_at"] for alarm in alarms}
+    return [{**row, "ended_at": row["ended_at"] or ends.get(row["alarm_id"])} for row in labels]
+
+
+@contextmanager
+def trial(
+    site: Site,
+    published: DuckDBPyConnection,
+    names: Sequence[str],
+    method: str,
+    labels: Sequence[Row],
+) -> Iterator[DuckDBPyConnection]:
+    """A database in memory with the results that these monitors would have had with `method`."""
+    monitors = {name: _with_method(site.monitors[name], method) for name in names}
+    with closing(connect()) as db:
+        create_tables(db)
+        run = Run(site.model_copy(update={"monitors": monitors}), db, judge=by_comparison)
+        for row in read_monitors(published):
+            if row["monitor"] in names and (start := first_row(published, row["monitor"])):
+                interval = timedelta(seconds=row["interval_seconds"])
+                run.grids[row["monitor"]] = Grid(interval, start, row["scored_until"])
+        plan(run, labels=labels, measurements=published)
+        for tracks in rounds(run):
+            train(run, tracks)
+            raise_alarms(run, score(run, tracks))
+        conclude(run)
+        yield db
+
+
+def _with_method(settings: MonitorSettings, method: str) -> MonitorSettings:
+    known = method_class(method).Settings.model_fields
+    extra = {k: v for k, v in settings.method_settings.items() if k in _CARRIED_OVER and k in known}
+    check_settings(method, extra)
+    own = {key: getattr(settings, key) for key in MonitorSettings.model_fields}
+    return MonitorSettings.model_validate(
+        {**extra, **own, "method": method, "approval": "automatic"}
+    )
+
+
+def _span(row: Row) -> Span:
+    end: datetime | None = row["ended_at"]
+    return row["started_at"].timestamp(), end.timestamp() if end else math.inf

@@ -1,0 +1,60 @@
+"""Periods that people mark as a fault, maintenance or normal."""
+
+from datetime import datetime
+from hashlib import sha256
+
+from ..models.errors import SettingsError, suggest
+from ..storage.database import Row
+from ..storage.journal import Journal
+from ..storage.journal_tables import LABELS
+from ..storage.lock import user_name
+
+KINDS = ("fault", "maintenance", "normal")
+
+
+def make_label(
+    kind: str,
+    start: datetime,
+    end: datetime | None,
+    *,
+    monitor: str | None = None,
+    alarm_id: str | None = None,
+    note: str | None = None,
+    author: str | None = None,
+) -> Row:
+    """A row of `labels`. Marking the same period or alarm again gives the same id."""
+    if kind not in KINDS:
+        raise SettingsError(f'"{kind}" is not fault, maintenance or normal.{suggest(kind, KINDS)}')
+    if end and end <= start:
+        raise SettingsError("A label must end after it starts.")
+    identity = alarm_id or repr((monitor, start.timestamp(), end and end.timestamp()))
+    return {
+        "label_id": sha256(identity.encode()).hexdigest()[:10],
+        "monitor": monitor,
+        "kind": kind,
+        "started_at": start,
+        "ended_at": end,
+        "alarm_id": alarm_id,
+        "note": note,
+        "author": author or user_name(),
+    }
+
+
+def label_of_alarm(
+    alarm: Row, kind: str, *, note: str | None = None, author: str | None = None
+) -> Row:
+    """A label over a row of `alarms`. On an open alarm it lasts as long as the alarm does."""
+    span = alarm["started_at"], alarm["ended_at"]
+    keys = {"monitor": alarm["monitor"], "alarm_id": alarm["alarm_id"]}
+    return make_label(kind, *span, **keys, note=note, author=author)
+
+
+def save_labels(journal: Journal, *labels: Row) -> None:
+    """Enter all of them or none. The next run retrains whatever they bear on."""
+    journal.add(LABELS, *labels, replacing=("label_id",))
+
+
+def remove_label(journal: Journal, label_id: str) -> None:
+    if not journal.remove(LABELS, label_id=label_id):
+        known = [label["label_id"] for label in journal.rows(LABELS)]
+        raise SettingsError(f'There is no label "{label_id}".{suggest(label_id, known)}')
