@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .errors import FitError
+from .errors import FitError, SettingsError, suggest
 from .expressions import regressor_columns, regressor_tags
 from .frames import Table
 from .method import Method, Rows
@@ -52,6 +52,9 @@ def fit_model(method_class: Any, settings: Settings, table: Table) -> Model:
     regressors = regressor_columns(table, settings.regressors)
     unwatched = regressor_tags(table, settings.regressors)
     offered = [name for name in table.positions if name not in unwatched]
+    for tag in settings.ar_lags if isinstance(settings.ar_lags, dict) else ():
+        if tag not in offered:
+            raise SettingsError(f'ar_lags: "{tag}" is not a watched tag.{suggest(tag, offered)}')
     names = sorted(offered)
     values = table.numbers(names)
     findings = screen_tags(values, names)
@@ -59,7 +62,7 @@ def fit_model(method_class: Any, settings: Settings, table: Table) -> Model:
     while True:
         rows = _training_rows(table, values, findings, step)
         prefilter, filtered = Prefilter.fit(rows, regressors, settings)
-        if not (exact := prefilter.exactly_predicted(rows, filtered)):
+        if not (exact := prefilter.exactly_predicted(filtered)):
             break
         reason = "predicted exactly by the prefilter"
         findings = [replace(f, reason=reason) if f.tag in exact else f for f in findings]

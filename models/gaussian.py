@@ -26,6 +26,16 @@ def matrix_power(correlation: np.ndarray, power: float) -> np.ndarray:
     return (vectors * np.maximum(eigenvalues, LEAST_EIGENVALUE) ** power) @ vectors.T
 
 
+def dimensions_of(correlation: np.ndarray) -> int:
+    """In how many directions the tags vary: their number, less one for each twin."""
+    return int((np.linalg.eigvalsh(correlation) > LEAST_EIGENVALUE / 2).sum())
+
+
+def holed_rows(x: np.ndarray) -> np.ndarray:
+    """Where a cell is missing. A row's sum tells, at far less cost than testing every cell."""
+    return np.flatnonzero(np.isnan(x @ np.ones(x.shape[1])))
+
+
 @dataclass(frozen=True)
 class Holes:
     """Rows that each lack the same number of cells."""
@@ -61,7 +71,7 @@ class Gaussian:
 
     def holes(self, x: np.ndarray) -> Iterator[Holes]:
         """The incomplete rows, in batches: scattered holes cost no loop over rows."""
-        holed = np.flatnonzero(np.isnan(x @ np.ones(x.shape[1])))
+        holed = holed_rows(x)
         is_missing = np.isnan(x[holed])
         counts = is_missing.sum(axis=1)
         for count in np.unique(counts):
@@ -91,7 +101,14 @@ class Gaussian:
 
         A fault in one tag always gives that tag the largest value.
         """
-        return (x @ self.precision) ** 2 / np.diag(self.precision)
+        diagonals = np.tile(np.diag(self.precision), (len(x), 1))
+        for holes in self.holes(x):
+            # Without the missing tags, less is known about the others.
+            links = self.precision[holes.columns]
+            lost = (links * (holes.covariance @ links)).sum(axis=1)
+            diagonals[holes.rows] -= lost[holes.pattern]
+        # No precision of a standardised tag is below 1, but for those that are missing.
+        return (self.complete(x) @ self.precision) ** 2 / np.maximum(diagonals, 0.5)
 
     def expected(self, x: np.ndarray) -> np.ndarray:
         """Each cell's mean given the rest of its row.

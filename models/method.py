@@ -8,6 +8,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from .gaussian import holed_rows
+
 Memory = dict[str, Any]  # anything that `packing.pack` can store
 
 
@@ -38,8 +40,7 @@ class Rows:
     def present(self) -> np.ndarray:
         """How many tags have a value in each row."""
         counts = np.full(len(self), self.values.shape[1])
-        # A row's sum is NaN just when a cell is, and costs far less than testing every cell.
-        holed = np.flatnonzero(np.isnan(self.values @ np.ones(self.values.shape[1])))
+        holed = holed_rows(self.values)
         counts[holed] -= np.isnan(self.values[holed]).sum(axis=1)
         return counts
 

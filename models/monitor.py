@@ -250,10 +250,11 @@ class Monitor:
 def _reasons(rows: Rows, filtered: Rows, is_warming: np.ndarray, verdict: Verdict) -> np.ndarray:
     """The first cause that holds, from the most basic to the method's own."""
     has_no_value = np.all([np.isnan(trace.ratio) for trace in verdict.traces.values()], axis=0)
+    is_unscored = (filtered.present == 0) | (verdict.reasons != Reason.SCORED)
     causes = [
         (rows.present == 0, Reason.NO_DATA),
         (rows.states < 0, Reason.UNKNOWN_STATE),
-        (is_warming, Reason.WARM_UP),
+        (is_warming & is_unscored, Reason.WARM_UP),
         (filtered.present == 0, Reason.NO_DATA),
         (verdict.reasons != Reason.SCORED, verdict.reasons),
         (has_no_value, Reason.NO_DATA),

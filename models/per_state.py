@@ -71,7 +71,7 @@ class PerState:
             is_rare = len(values) < rare_below and len(rows.state_names) > 1
             steady.append(_steady(values[: 0 if is_rare else None, :tags], rows, settings.alpha))
             try:
-                model = None if is_rare else StateModel.fit(values, tags, scorer_class, settings)
+                model = None if is_rare else StateModel.fit(values, layout, scorer_class, settings)
             except FitError:
                 if len(rows.state_names) == 1:
                     raise
@@ -81,7 +81,7 @@ class PerState:
         pooled = None
         if any(model is None for model in models):
             values = _gather(layout, past, np.flatnonzero(is_usable))
-            pooled = StateModel.fit(values, tags, scorer_class, settings)
+            pooled = StateModel.fit(values, layout, scorer_class, settings)
             notes += pooled.scorer.notes
         return cls(layout, tuple(models), pooled, tuple(steady), tuple(dict.fromkeys(notes)))
 
@@ -216,8 +216,12 @@ def _notes(
         for tag in steady.tags
     ]
     if model is None:
-        pooled = f'State "{state}" ({rows} usable rows) is scored by a model of all states together.'
+        pooled = (
+            f'State "{state}" ({rows} usable rows) is scored by a model of all states together.'
+        )
         return [*notes, pooled]
     unwatched = sorted(set(range(len(tags))) - set(model.tags) - set(steady.tags))
-    notes += [f'"{tags[t]}" has too few values in state "{state}" to be watched.' for t in unwatched]
+    notes += [
+        f'"{tags[t]}" has too few values in state "{state}" to be watched.' for t in unwatched
+    ]
     return [*notes, *model.scorer.notes]

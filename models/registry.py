@@ -11,6 +11,14 @@ from .settings import Settings, read_settings
 METHODS = {
     "auto": "auto.method:Auto",
     "msad-pca": "methods.msad_pca:MsadPca",
+    "adjusted-mspc": "methods.adjusted_mspc:AdjustedMspc",
+    "modular-mspc": "methods.modular_mspc:ModularMspc",
+    "hotelling": "methods.hotelling:Hotelling",
+    "mcusum": "methods.mcusum:Mcusum",
+    "copula-rank": "methods.copula_rank:CopulaRank",
+    "sign": "methods.signs:Sign",
+    "signed-rank": "methods.signs:SignedRank",
+    "vine-density": "methods.vine_density:VineDensity",
 }
 
 

@@ -35,6 +35,15 @@ class Layout:
 
 
 @dataclass(frozen=True)
+class Training:
+    """One state's training rows: complete, standardised and in time order."""
+
+    x: np.ndarray
+    correlation: np.ndarray
+    tags: np.ndarray  # of each column; a lagged copy has its tag's
+
+
+@dataclass(frozen=True)
 class Outcome:
     """A scorer's result for consecutive rows of one state."""
 
@@ -67,8 +76,8 @@ class Scorer(ABC):
 
     @classmethod
     @abstractmethod
-    def fit(cls, x: np.ndarray, correlation: np.ndarray, settings: Any) -> Self:
-        """Learn from complete, standardised rows in time order."""
+    def fit(cls, training: Training, settings: Any) -> Self:
+        """Learn normal behaviour; FitError says why when that is not possible."""
 
     @abstractmethod
     def score(self, x: np.ndarray, limits: tuple[Limits, ...], memory: Memory | None) -> Outcome:
@@ -81,6 +90,11 @@ class Scorer(ABC):
     def training_values(self, x: np.ndarray) -> list[np.ndarray]:
         """Each statistic along the training rows, for the threshold rules."""
         return self.score(x, (), None).values
+
+    @property
+    def sides(self) -> tuple[bool, bool]:
+        """Whether its statistics have a lower limit, and whether an upper one."""
+        return False, True
 
     @property
     def history_rows(self) -> int:

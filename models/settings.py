@@ -74,6 +74,15 @@ class Settings(BaseModel):
     def has_regression(self) -> bool:
         return bool(self.regressors or self.daily_harmonics or self.weekly_harmonics or self.trend)
 
+    def refuse_unless_parametric(self, key: str) -> None:
+        """For a setting that only changes the method's own formula for its limit."""
+        is_default = getattr(self, key) == type(self).model_fields[key].default
+        if self.threshold != "parametric" and not is_default:
+            raise SettingsError(
+                f'{key} has no effect on threshold = "{self.threshold}". '
+                'Choose threshold = "parametric", or remove it.'
+            )
+
     @model_validator(mode="after")
     def _refuse_idle_settings(self) -> Self:
         is_adjusted = self.threshold.startswith("kde-adjusted")
@@ -89,6 +98,8 @@ class Settings(BaseModel):
             )
         if self.ar_lags is not None and self.prefilter is None:
             raise SettingsError('ar_lags needs prefilter = "ar" or "arma". Set it, or remove them.')
+        if self.ar_lags == () and not (self.prefilter == "arma" and self.ma_order != 0):
+            raise SettingsError("ar_lags = [] leaves the prefilter nothing to do. Name a lag.")
         if self.ma_order is not None and self.prefilter != "arma":
             raise SettingsError('ma_order needs prefilter = "arma". Set it, or remove ma_order.')
         if not all(expression.strip() for expression in self.regressors):

@@ -7,7 +7,7 @@ import numpy as np
 from .errors import FitError
 from .gaussian import Gaussian, correlation_of, fill_training_rows
 from .packing import storable
-from .scorer import Limits, Scorer
+from .scorer import Layout, Limits, Scorer, Training
 from .screening import is_constant
 from .settings import Settings
 from .thresholds import upper_limit
@@ -36,9 +36,10 @@ class StateModel:
 
     @classmethod
     def fit(
-        cls, values: np.ndarray, tags: int, scorer_class: type[Scorer], settings: Settings
+        cls, values: np.ndarray, layout: Layout, scorer_class: type[Scorer], settings: Settings
     ) -> "StateModel":
-        """Fit rows whose first `tags` columns are unlagged. It overwrites `values`."""
+        """Fit rows that hold the layout's columns. It overwrites `values`."""
+        tags = int((layout.lags == 0).sum())
         fewest = max(FEWEST_ROWS, scorer_class.fewest_rows(values.shape[1], settings))
         if len(values) < fewest:
             raise FitError(
@@ -58,7 +59,7 @@ class StateModel:
         scale = np.sqrt(np.diag(covariance))
         x *= 1 / scale
         correlation = covariance / np.outer(scale, scale)
-        scorer = scorer_class.fit(x, correlation, settings)
+        scorer = scorer_class.fit(Training(x, correlation, layout.tags[columns]), settings)
         gaussian = Gaussian.of(correlation[:unlagged, :unlagged])
         return cls(columns, mean, scale, scorer, _limits(scorer, x, settings), gaussian)
 
@@ -100,16 +101,14 @@ def _complete_rows(
 
 
 def _limits(scorer: Scorer, x: np.ndarray, settings: Settings) -> tuple[Limits, ...]:
-    parametric = scorer.parametric_limits(settings.alpha)
     if settings.threshold == "parametric":
-        return parametric
-    pairs = zip(scorer.training_values(x), parametric, strict=True)
-    return tuple(_empirical_limits(values, like, settings) for values, like in pairs)
+        return scorer.parametric_limits(settings.alpha)
+    return tuple(_empirical_limits(z, scorer.sides, settings) for z in scorer.training_values(x))
 
 
-def _empirical_limits(values: np.ndarray, like: Limits, settings: Settings) -> Limits:
+def _empirical_limits(values: np.ndarray, sides: tuple[bool, bool], settings: Settings) -> Limits:
     """Limits by the threshold rule, on the sides where the method's own formula has them."""
-    has_upper, has_lower = not np.isnan(like.upper), not np.isnan(like.lower)
+    has_lower, has_upper = sides
 
     def reach(distances: np.ndarray) -> float:
         limit = upper_limit(

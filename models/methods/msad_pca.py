@@ -10,7 +10,7 @@ from ..errors import SettingsError
 from ..method import Memory, Rows
 from ..packing import storable
 from ..runs import Past
-from ..scorer import Layout, Limits, Outcome, Scorer
+from ..scorer import Layout, Limits, Outcome, Scorer, Training
 from ..settings import Lags, Threshold
 from .pca import Components, PcaSettings
 
@@ -50,19 +50,21 @@ class MsadPca(Scorer):
         return Layout(np.resize(tags, len(lags)), lags, not settings.cross_state_lags)
 
     @classmethod
-    def fit(cls, x: np.ndarray, correlation: np.ndarray, settings: MsadPcaSettings) -> "MsadPca":
-        return cls(Components.fit(correlation, len(x), settings))
+    def fit(cls, training: Training, settings: MsadPcaSettings) -> Self:
+        return cls(Components.fit(training, settings))
 
     def parametric_limits(self, alpha: float) -> tuple[Limits, ...]:
         return tuple(Limits(limit) for limit in self.components.limits())
 
     def score(self, x: np.ndarray, limits: tuple[Limits, ...], memory: Memory | None) -> Outcome:
         seen = self.components.project(x)
-        return Outcome(
-            [seen.t2, seen.spe],
-            lambda at: self.components.contributions(seen.x[at]),
-            limit_factors=seen.limit_factors,
-        )
+
+        def blame(at: np.ndarray) -> list[np.ndarray]:
+            # Neither statistic can tell all tags apart alone, so they are explained together.
+            together = self.components.blame(seen.x[at], limits[0].upper, limits[1].upper)
+            return [together, together]
+
+        return Outcome([seen.t2, seen.spe], blame, limit_factors=seen.limit_factors)
 
 
 def most_autocorrelated_lags(rows: Rows) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 import scipy
@@ -11,9 +11,12 @@ from pydantic import Field, model_validator
 from ..errors import SettingsError
 from ..gaussian import LEAST_EIGENVALUE, Gaussian, Holes
 from ..packing import storable
+from ..scorer import Training
 from ..settings import Count, Number, Settings
 
 _DEFAULT_VARIANCE = 0.9
+
+Contributions = Literal["reconstruction", "decomposition"]
 
 
 class PcaSettings(Settings):
@@ -21,6 +24,7 @@ class PcaSettings(Settings):
 
     variance: Annotated[Number, Field(gt=0, le=1)] = _DEFAULT_VARIANCE
     components: Count | None = None
+    contributions: Contributions = "reconstruction"
 
     @model_validator(mode="after")
     def _refuse_two_sizes(self) -> Self:
@@ -29,7 +33,7 @@ class PcaSettings(Settings):
         return self
 
 
-def t2_limit(dimensions: int | np.ndarray, n: int, alpha: float) -> np.ndarray:
+def t2_limit(dimensions: float | np.ndarray, n: int, alpha: float) -> np.ndarray:
     """Hotelling's limit for a new row, when n rows gave the mean and covariance."""
     k = dimensions
     return k * (n**2 - 1) / (n * (n - k)) * scipy.special.fdtri(k, n - k, 1 - alpha)
@@ -75,17 +79,27 @@ class Components:
     eigenvalues: np.ndarray
     vectors: np.ndarray
     kept: int
+    tags: np.ndarray  # of each column
     rows: int
     alpha: float
+    contributions: Contributions
 
     @classmethod
-    def fit(cls, correlation: np.ndarray, rows: int, settings: PcaSettings) -> "Components":
-        ascending, vectors = np.linalg.eigh(correlation)
+    def fit(cls, training: Training, settings: PcaSettings) -> Self:
+        ascending, vectors = np.linalg.eigh(training.correlation)
         eigenvalues = np.maximum(ascending[::-1], 0.0)
         shares = np.cumsum(eigenvalues) / eigenvalues.sum()
         wanted = settings.components or int((shares <= settings.variance).sum()) + 1
         kept = min(wanted, int((eigenvalues > LEAST_EIGENVALUE).sum()))
-        return cls(eigenvalues, vectors[:, ::-1].copy(), kept, rows, settings.alpha)
+        return cls(
+            eigenvalues=eigenvalues,
+            vectors=vectors[:, ::-1].copy(),
+            kept=kept,
+            tags=training.tags,
+            rows=len(training.x),
+            alpha=settings.alpha,
+            contributions=settings.contributions,
+        )
 
     def limits(self) -> tuple[float, float]:
         """The parametric limits of T² and SPE."""
@@ -108,9 +122,24 @@ class Components:
         t2[holed], spe[holed] = self._statistics(x[holed])
         return Projection(x, t2, spe, factors)
 
-    def contributions(self, x: np.ndarray) -> list[np.ndarray]:
-        """Each column's part of T² and of SPE (Yamanaka 2024); the parts sum to the statistic."""
-        return [(x @ self._matrix(np.sqrt(weights))) ** 2 for weights in self._weights()]
+    def blame(self, x: np.ndarray, t2_limit: float, spe_limit: float) -> np.ndarray:
+        """Each column's part of T²/T²_α + SPE/SPE_α.
+
+        By decomposition (Yamanaka 2024) the parts sum to that index. By reconstruction (Alcala
+        and Qin 2009) each is how far the index falls when that tag alone is put right, lagged
+        copies and all.
+        """
+        t2, spe = self._weights()
+        t2, spe = t2 / t2_limit, spe / spe_limit
+        if self.contributions == "decomposition":
+            return sum((x @ self._matrix(np.sqrt(weights))) ** 2 for weights in (t2, spe))
+        form = self._matrix(t2 + spe)
+        pull, blame = x @ form, np.zeros_like(x)
+        for tag in np.unique(self.tags):
+            own = np.flatnonzero(self.tags == tag)
+            correction = pull[:, own] @ np.linalg.inv(form[np.ix_(own, own)])
+            blame[:, own[0]] = np.vecdot(correction, pull[:, own])
+        return blame
 
     def _weights(self) -> tuple[np.ndarray, np.ndarray]:
         """What T² and SPE multiply each component's squared score by."""
@@ -134,7 +163,9 @@ class Components:
         """
         gamma = weights * self.eigenvalues
         lost = holes.block(self._matrix(weights)) @ holes.covariance
-        cross = np.einsum("pij,pji->p", holes.block(self._matrix(weights * gamma)), holes.covariance)
+        cross = np.einsum(
+            "pij,pji->p", holes.block(self._matrix(weights * gamma)), holes.covariance
+        )
         theta1 = gamma.sum() - np.einsum("pii->p", lost)
         theta2 = gamma @ gamma - 2 * cross + np.einsum("pij,pji->p", lost, lost)
         whole = scaled_chi2_limit(gamma.sum(), gamma @ gamma, self.alpha)
