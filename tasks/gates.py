@@ -97,7 +97,7 @@ def by_comparison(gate: Gate, observed: pd.DataFrame) -> dict[str, set[int]]:
     return failing
 
 
-def validate(gate: Gate, profile: Profile, judge: Judge = by_great_expectations) -> list[Check]:
+def validate(gate: Gate, profile: Profile, judge: Judge | None = None) -> list[Check]:
     """A check for every row of the profile and every rule that applies to it."""
     rules = tuple(
         rule for rule in gate.rules if any(row.get(rule.column) is not None for row in profile)
@@ -105,7 +105,7 @@ def validate(gate: Gate, profile: Profile, judge: Judge = by_great_expectations)
     if not rules:
         return []
     observed = {rule.column: [_number(row, rule) for row in profile] for rule in rules}
-    failing = judge(Gate(gate.stage, rules), pd.DataFrame(observed))
+    failing = (judge or by_great_expectations)(Gate(gate.stage, rules), pd.DataFrame(observed))
     return [
         _check(gate, rule, row, is_passed=position not in failing[rule.column])
         for position, row in enumerate(profile)

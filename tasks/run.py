@@ -15,7 +15,7 @@ from ..storage.monitor_results import restore
 from ..storage.paths import SitePaths
 from ..storage.result_tables import CHECKS
 from .align import Grid
-from .gates import Check, Gate, Judge, Profile, by_great_expectations, failures, validate
+from .gates import Check, Gate, Judge, Profile, failures, validate
 from .grid_window import GridWindow
 from .spread import Spread, on_threads
 from .track import Track
@@ -34,7 +34,7 @@ class Run:
         *,
         published: Path | None = None,
         spread: Spread = on_threads,
-        judge: Judge = by_great_expectations,
+        judge: Judge | None = None,
     ) -> None:
         self.site, self.db, self.published = site, db, published
         self.spread, self.judge = spread, judge

@@ -1,0 +1,47 @@
+# Needs only Python 3.11+ and make. Everything is installed into .venv on first use.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+INSTALL = $(BIN)/python -m uv pip install --quiet --python $(BIN)/python -c constraints.txt
+SETTINGS = pyproject.toml constraints.txt
+
+.PHONY: demo test lint reproduce accuracy bench constraints
+
+demo: $(VENV)/.has-package
+	$(BIN)/plantwatch demo
+
+test: $(VENV)/.has-dev
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pyright --pythonpath $(BIN)/python
+
+reproduce: $(VENV)/.has-package
+	$(BIN)/python -m benchmarks.reproduce
+
+accuracy: $(VENV)/.has-peers
+	$(BIN)/python -m benchmarks.accuracy
+
+bench: $(VENV)/.has-peers
+	$(BIN)/python -m benchmarks.pipeline_speed
+	$(BIN)/python -m benchmarks.methods_speed
+	$(BIN)/python -m benchmarks.console_speed
+
+# Moves every pin to the newest release that pyproject.toml allows.
+constraints: $(BIN)/uv
+	$(BIN)/python -m uv pip compile --quiet pyproject.toml --all-extras --universal --upgrade \
+		--python-version 3.11 --no-header --no-annotate -o constraints.txt
+
+$(BIN)/uv:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+
+$(VENV)/.has-package: $(SETTINGS) | $(BIN)/uv
+	$(INSTALL) -e .
+	touch $@
+
+$(VENV)/.has-%: $(SETTINGS) | $(BIN)/uv
+	$(INSTALL) -e '.[$*]'
+	touch $@
