@@ -1,0 +1,19 @@
+"""The `tags` table."""
+
+from collections.abc import Sequence
+
+from duckdb import DuckDBPyConnection
+
+from .data_tables import TAGS
+from .database import Row, fetch, replace_rows
+
+
+def read_tags(db: DuckDBPyConnection) -> list[Row]:
+    """Every tag that an export holds, by name."""
+    return fetch(db, "FROM tags ORDER BY tag")
+
+
+def replace_tags(db: DuckDBPyConnection, rows: Sequence[Row]) -> None:
+    """Make `rows` the whole table, writing nothing if it already is."""
+    if (ordered := sorted(rows, key=lambda row: row["tag"])) != read_tags(db):
+        replace_rows(db, TAGS, ordered)
