@@ -33,7 +33,7 @@ def simulate(days=8, *, seed=0, interval="10min", fault=None):
     load = lfilter([0.8], [1, -0.6], noise[:, 0])
     mode = np.arange(len(index)) // 18 % 2
     values = np.outer(load, [1, 2, -1, 0.5]) + np.outer(mode, [3, 0, 1, -2]) + 0.2 * noise[:, 1:]
-    frame = pd.DataFrame(values + [10, 20, 30, 40], index, list("abcd")).round(4)
+    frame = pd.DataFrame(values + np.arange(10, 50, 10), index, list("abcd")).round(4)
     if fault:
         frame.loc[between(frame, *fault), "b"] += 8
     return frame.assign(mode=mode)
