@@ -48,18 +48,14 @@ class Table:
 
     def numbers(self, names: Sequence[str]) -> np.ndarray:
         """These columns as floats; NaN for text, infinities and columns that are not there."""
-        where = [self.positions.get(name, -1) for name in names]
-        if all(dtype.kind in "fiub" for dtype in self.frame.dtypes) and self.positions:
-            columns = self.frame.to_numpy(dtype=float).T[where]
-        else:
-            columns = np.empty((len(names), len(self)))
-            for column, position in zip(columns, where, strict=True):
-                column[:] = _floats(self.frame.iloc[:, position]) if position >= 0 else np.nan
-        for column, position in zip(columns, where, strict=True):
-            if position < 0:
-                column[:] = np.nan
-            else:
-                column[np.abs(column) > _LARGEST_VALUE] = np.nan
+        columns = np.empty((len(names), len(self)))
+        for column, name in zip(columns, names, strict=True):
+            position = self.positions.get(name)
+            column[:] = np.nan if position is None else _floats(self.frame.iloc[:, position])
+            # The sum of squares is the quickest sign that no cell needs a closer look.
+            with np.errstate(over="ignore"):
+                if not column @ column < _LARGEST_VALUE**2:
+                    column[np.abs(column) > _LARGEST_VALUE] = np.nan
         return columns.T
 
     def state_names(self, is_usable: np.ndarray) -> tuple[str, ...]:
@@ -102,6 +98,8 @@ def _times(index: pd.Index) -> np.ndarray | None:
 
 
 def _floats(column: pd.Series) -> np.ndarray:
+    if column.dtype == np.float64:
+        return column.to_numpy()
     if column.dtype.kind in "mM":
         return np.full(len(column), np.nan)
     return pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
@@ -111,7 +109,7 @@ def _on_index(states: Any, index: pd.Index) -> pd.Series:
     if isinstance(states, pd.Series):
         if states.index.equals(index):
             return states
-        if states.index.is_unique and index.isin(states.index).any():
+        if states.index.is_unique and (index.empty or index.isin(states.index).any()):
             return states.reindex(index)
     elif np.ndim(states) == 1 and len(states) == len(index):
         return pd.Series(states, index=index)

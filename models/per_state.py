@@ -194,7 +194,10 @@ def _gather(layout: Layout, past: Past, positions: np.ndarray) -> np.ndarray:
     is_unbroken = len(positions) > 0 and positions[-1] - positions[0] == len(positions) - 1
     for column, tag, lag in zip(columns, layout.tags, layout.lags, strict=True):
         source = past.lagged(lag)[:, tag]
-        column[:] = source[positions[0] : positions[-1] + 1] if is_unbroken else source[positions]
+        if is_unbroken:
+            column[:] = source[positions[0] : positions[-1] + 1]
+        else:
+            source.take(positions, out=column, mode="clip")  # The default mode copies twice.
     return columns.T
 
 

@@ -46,7 +46,9 @@ class Past:
         if within_state:
             is_joined = is_joined & (np.diff(rows.states, prepend=memory["state"]) == 0)
         runs = run_lengths(rows.present > 0, is_joined, memory["run"])
-        values = np.concatenate([memory["tail"], rows.values])
+        # Column by column, as `Rows.values` is: a change of order would cost more than the copy.
+        values = np.empty((depth + len(rows), rows.values.shape[1]), order="F")
+        values[:depth], values[depth:] = memory["tail"], rows.values
         after = {
             "tail": values[-depth:].copy(),
             "run": min(int(runs[-1]), depth),

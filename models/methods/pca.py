@@ -150,10 +150,13 @@ class Components:
         return (self.vectors * diagonal) @ self.vectors.T
 
     def _statistics(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        squares = self.vectors.T @ x.T
+        squares = self.vectors[:, : self.kept].T @ x.T
         squares *= squares
-        t2, spe = np.array(self._weights()) @ squares
-        return t2, spe
+        t2 = (1 / self.eigenvalues[: self.kept]) @ squares
+        if self.kept == len(self.eigenvalues):
+            return t2, np.zeros(len(x))
+        # By Pythagoras, which spares projecting on the many components that are left out.
+        return t2, np.maximum(np.einsum("ri,ri->r", x, x) - squares.sum(axis=0), 0.0)
 
     def _limit_factor(self, weights: np.ndarray, holes: Holes) -> np.ndarray:
         """How much lower a limit is when cells are filled in, since those bring no noise.

@@ -1,0 +1,1 @@
+"""Our results beside the published ones. Run `python -m benchmarks.reproduce`."""
