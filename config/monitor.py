@@ -36,6 +36,7 @@ class MonitorSettings(Section):
 
     method: str = "auto"
     tags: Annotated[Names, Field(min_length=1)] | None = None
+    except_tags: Names = ()
     interval: PositiveDuration | None = None
     start: datetime | None = None
     train_window: PositiveDuration = timedelta(days=14)

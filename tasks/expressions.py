@@ -71,7 +71,7 @@ def evaluate(
         db.register("grid", rows)
         try:
             # TRY turns one row's ln(0) into a missing value. Selecting `ts` refuses aggregates.
-            found = db.execute(f"SELECT TRY(CAST({sql} AS DOUBLE)), ts FROM grid").to_arrow_table()
+            found = db.sql(f"SELECT TRY(CAST({sql} AS DOUBLE)), ts FROM grid").to_arrow_table()
         except duckdb.Error as error:
             raise _cannot_evaluate(expression, error) from None
     values = found.column(0).to_numpy()

@@ -40,6 +40,9 @@ def plan(
     """Fill `run.tracks`. Results from `redo_from` on are dropped even if nothing changed."""
     measurements = measurements or run.db
     run.tags = {row["tag"]: row for row in read_tags(measurements)}
+    for check in failures(run.failed, "stop"):  # The align gate names the monitors that it stops.
+        if check.subject in run.site.monitors:
+            run.stopped[check.subject] = str(check.message)
     run.tracks = [
         _track(run, name, selection, run.grids[name], labels, decisions)
         for name, selection in _selections(run).items()
@@ -49,6 +52,9 @@ def plan(
         changes, bases = take_changes(run.db), monitor_results.read_bases(run.db)
         for name in bases.keys() - run.site.monitors.keys():
             monitor_results.forget(run.db, name)
+        resting = (bases.keys() & run.site.monitors.keys()) - {track.name for track in run.tracks}
+        for name in resting if changes else ():  # They will not hear of these changes again.
+            monitor_results.set_basis(run.db, name, None)
         for track in run.tracks:
             basis, old_basis = _basis(track), json.loads(bases.get(track.name) or "null")
             causes = [redo_from, _changed_basis(old_basis, basis), *_changed_data(track, changes)]
@@ -64,6 +70,8 @@ def plan(
 def _selections(run: Run) -> dict[str, Selection]:
     """A tag that no export holds is a wrong setting, unless its file may have been set aside."""
     is_file_missing = any(check.stage == "ingest" for check in failures(run.failed, "set_aside"))
+    if not run.tags:  # Ingest has said why there is no data.
+        return {}
     if not is_file_missing:
         check_tag_sections(run.site, list(run.tags))
     selections, lacking = {}, []

@@ -58,7 +58,9 @@ def select(site: Site, monitor: str, tags: Sequence[Row]) -> Selection:
     }
     spelt_out = {tag_key(name) for name in settings.tags or ()}
     named = {tag for tag in known if tag_key(tag) in spelt_out} - explanatory
-    passed_over = (not_continuous | explanatory | set(state_tags)) - named
+    with _under(f"monitors.{monitor}.except_tags"):
+        excepted = _matching_all(settings.except_tags, known)
+    passed_over = (not_continuous | explanatory | {*state_tags, *excepted}) - named
     with _under(f"monitors.{monitor}.tags"):
         if words := sorted(named.intersection(text_tags)):
             raise SettingsError(f'"{words[0]}" holds words. Use it in state_tags instead.')

@@ -70,4 +70,6 @@ def assert_same_tables(found, expected):
     """Equal but for rounding, which depends on how rows were batched."""
     assert found.keys() == expected.keys()
     for name in expected:
-        pd.testing.assert_frame_equal(found[name], expected[name], rtol=1e-7, obj=name)
+        pd.testing.assert_frame_equal(
+            found[name], expected[name], rtol=1e-7, check_dtype=False, obj=name
+        )

@@ -92,7 +92,7 @@ def break_scoring(patch, folder):
 
     def without_an_index(job):
         rows = score_rows(job)
-        is_spoilt = job.monitor == "other" and job.grid.index[0] >= day(5)
+        is_spoilt = job.monitor == "other" and job.grid.index[-1] >= day(5)
         return replace(rows, fault_index=rows.fault_index * np.nan) if is_spoilt else rows
 
     patch.setattr(score, "score_rows", without_an_index)
