@@ -1,15 +1,27 @@
 """[[sources]]: where exports are, and overrides for what the reader detects."""
 
 from datetime import timedelta
-from typing import Literal
+from typing import Any, Literal
 
+from pydantic import field_validator
+
+from ..models.errors import SettingsError
 from .values import Duration, Section, Timezone
+
+_SEPARATOR_NAMES = {
+    "tab": "\t",
+    "\\t": "\t",
+    "comma": ",",
+    "semicolon": ";",
+    "bar": "|",
+    "space": " ",
+}
 
 
 class ReadOptions(Section):
     """How to read a file. Whatever is left unset is detected."""
 
-    time_column: str | None = None
+    time_column: str | tuple[str, ...] | None = None
     time_format: str | None = None
     day_first: bool | None = None
     timezone: Timezone | None = None
@@ -19,6 +31,34 @@ class ReadOptions(Section):
     sheet: str | int | None = None
     missing_values: tuple[float | str, ...] = ()
     layout: Literal["wide", "long"] | None = None
+    tag_column: str | None = None
+    value_column: str | None = None
+    tag: str | None = None
+    good_quality: tuple[int | str, ...] = ()
+
+    @field_validator("missing_values", "good_quality", mode="before")
+    @classmethod
+    def _one_without_brackets(cls, given: Any) -> Any:
+        return given if isinstance(given, list | tuple) else (given,)
+
+    @field_validator("separator")
+    @classmethod
+    def _one_character(cls, given: str | None) -> str | None:
+        separator = given and _SEPARATOR_NAMES.get(given.lower(), given)
+        if separator is not None and (len(separator) != 1 or separator in '"\r\n\0'):
+            raise SettingsError(f'{given!r} is not a separator. Write one character, or "tab".')
+        return separator
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, given: str | None) -> str | None:
+        try:
+            "a".encode(given or "utf-8")
+        except (LookupError, ValueError):
+            raise SettingsError(
+                f'"{given}" is not an encoding. Write "utf-8", "utf-16", "cp1252" or the like.'
+            ) from None
+        return given
 
 
 class Source(ReadOptions):

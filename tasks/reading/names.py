@@ -1,8 +1,18 @@
 """What makes two spellings the same tag."""
 
+import re
 import unicodedata
+from pathlib import PurePath
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x00"))
+_ENDINGS = re.compile(
+    r"(?i)( \(\d+\))?(\.(csv|tsv|txt|dat|log|prn|xls[xmb]?|ods|parquet|pq|gz|bz2|xz|zip))+$"
+)
+_YEAR, _MONTH, _DAY = r"20[0-4]\d", r"(?:0[1-9]|1[0-2])", r"(?:[0-2]\d|3[01])"
+DATE_IN_NAME = re.compile(
+    rf"(?<![^\W_])(?:{_YEAR}[-_.]?{_MONTH}(?:[-_.]?{_DAY}(?:[-_T ]?\d\d(?:[-_.]?\d\d){{0,2}})?)?"
+    rf"|{_DAY}[-_.]{_DAY}[-_.]{_YEAR})(?!\d)"
+)
 
 
 def tidy_name(name: str) -> str:
@@ -13,3 +23,12 @@ def tidy_name(name: str) -> str:
 def tag_key(name: str) -> str:
     """The identity of a tag: names that differ in stray spaces or letter case share it."""
     return tidy_name(name).casefold()
+
+
+def name_from_path(path: PurePath) -> str:
+    """The tag of `FT101_2024-03.csv.gz` or `FT101/2024-03-01.csv`: tomorrow's file shares it."""
+    for part in reversed(path.parts):
+        name = DATE_IN_NAME.sub("", _ENDINGS.sub("", part)).strip(" _-.")
+        if name and (part == path.name or not name.isdecimal()):
+            return tidy_name(name)
+    return "value"

@@ -23,11 +23,20 @@ class Readings:
 class Counts:
     """What became of a file's rows: `rows` = `accepted` + all of `rejected`."""
 
-    rows: int = 0  # Below the header, less blank, comment, unit and repeated header rows.
+    rows: int = 0  # Below the header, less those in `skipped`.
     rejected: Counter[str] = field(default_factory=Counter)  # By cause.
     skipped: Counter[str] = field(default_factory=Counter)  # Rows that are not data, by kind.
+    examples: dict[str, str] = field(default_factory=dict)  # The first row of each cause.
     readings: int = 0
     bad_cells: int = 0  # Readings that have a quality text in place of a value.
+
+    def reject(self, cause: str, rows: int, example: str) -> None:
+        self.rejected[cause] += rows
+        self.examples.setdefault(cause, example)
+
+    def skip(self, kind: str, rows: int) -> None:
+        if rows:
+            self.skipped[kind] += rows
 
     @property
     def rows_rejected(self) -> int:

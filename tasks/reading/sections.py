@@ -1,0 +1,108 @@
+"""A table's blocks, each with the layout that holds for it: joined files change their header."""
+
+from collections.abc import Iterator
+from pathlib import PurePath
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...config.source import ReadOptions
+from .errors import NotATableError
+from .header import has_numbers
+from .layout import Layout, find_layouts
+from .names import tag_key
+from .table import HEAD_ROWS, Block, Row, Table, is_true
+from .vocabulary import is_time_name
+
+
+class Sections:
+    """Can be walked through again and again; a table of one block is split only once."""
+
+    def __init__(self, tables: list[Table], options: ReadOptions, path: PurePath) -> None:
+        self._options = options
+        self._path = path
+        self._only_block: list[tuple[Layout, Block]] | None = None
+        self.table, self.layouts = self._first_that_fits(tables)
+
+    def _first_that_fits(self, tables: list[Table]) -> tuple[Table, list[Layout]]:
+        errors = []
+        for table in tables:
+            head = table.head()
+            try:
+                return table, find_layouts(head, self._options, self._path)
+            except NotATableError as error:
+                if table.separator != " " and _is_header_alone(head):
+                    return table, []
+                errors.append(error)
+        raise errors[0]
+
+    def __iter__(self) -> Iterator[tuple[Layout, Block]]:
+        if self._only_block is not None or not self.layouts:
+            yield from self._only_block or []
+            return
+        layouts = self.layouts
+        blocks = self.table.blocks(layouts[0].header.line)
+        block, is_first = next(blocks, None), True
+        while block is not None:
+            following = next(blocks, None)
+            sections, layouts = self._split(block, layouts)
+            if is_first and following is None:
+                self._only_block = sections
+            yield from sections
+            block, is_first = following, False
+
+    def _split(
+        self, block: Block, layouts: list[Layout]
+    ) -> tuple[list[tuple[Layout, Block]], list[Layout]]:
+        sections = []
+        while change := self._next_header(block, layouts[0]):
+            row, changed = change
+            sections += [(layout, block.slice(0, row + 1)) for layout in layouts]
+            block, layouts = block.slice(row + 1, len(block)), changed
+        if len(block):
+            sections += [(layout, block) for layout in layouts]
+        return sections, layouts
+
+    def _next_header(self, block: Block, layout: Layout) -> tuple[int, list[Layout]] | None:
+        """The first row that names the columns in another way, and what it means."""
+        written = [tag_key(name) for name in layout.header.written]
+        stamps = block.column(layout.time.date[0])
+        if not any(written) or not pa.types.is_string(stamps.type):
+            return None
+        # Stamps start with a digit, nearly always, and names hardly ever.
+        is_text = is_true(pc.greater_equal(stamps, ":")) | is_true(pc.less(stamps, "0"))
+        if is_text.mean() > 0.5:
+            names = pa.array(written, pa.string())
+            is_text = is_true(pc.is_in(pc.utf8_lower(pc.utf8_trim_whitespace(stamps)), names))
+        suspects = np.flatnonzero(is_text)
+        time_name = written[min(layout.time.date[0], len(written) - 1)]
+        for index, row in zip(suspects.tolist(), block.take(suspects).rows(), strict=True):
+            keys = [tag_key(cell) for cell in row.cells]
+            is_header = sum(map(bool, keys)) > 1 and time_name and time_name in keys
+            if is_header and keys != written and row.cells not in layout.header.below:
+                try:
+                    rows = block.slice(index, index + HEAD_ROWS).rows()
+                    return index, find_layouts(rows, self._options, self._path)
+                except NotATableError:
+                    return index, self._renamed(layout, row)
+        return None
+
+    def _renamed(self, layout: Layout, names: Row) -> list[Layout]:
+        """For a header with no data below it in its block: the old sample in the new order."""
+        old = [tag_key(name) for name in layout.header.written]
+        places = [old.index(key) if key in old else len(old) for key in map(tag_key, names.cells)]
+        sample = [
+            Row(names.line + 1, [cells[place] if place < len(cells) else "" for place in places])
+            for cells in layout.header.sample
+        ]
+        return find_layouts([names, *sample], self._options, self._path)
+
+
+def _is_header_alone(rows: list[Row]) -> bool:
+    """An export of a period without readings."""
+    for index, row in enumerate(rows):
+        if sum(map(bool, row.cells)) > 1 and any(map(is_time_name, row.cells)):
+            below = [cells for _, cells in rows[index + 1 :] if any(cells)]
+            return len(below) <= 2 and not any(map(has_numbers, below))
+    return False
