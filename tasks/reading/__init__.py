@@ -4,5 +4,15 @@ from .errors import ReadError
 from .export import Export, open_export
 from .names import tag_key
 from .readings import Counts, Readings
+from .small_tables import read_cells, read_times
 
-__all__ = ["Counts", "Export", "ReadError", "Readings", "open_export", "tag_key"]
+__all__ = [
+    "Counts",
+    "Export",
+    "ReadError",
+    "Readings",
+    "open_export",
+    "read_cells",
+    "read_times",
+    "tag_key",
+]

@@ -38,7 +38,7 @@ class Export:
         self.left_out: dict[str, str] = {}  # Columns that give no readings, and why.
         self.facts: dict[str, dict[str, str]] = {}  # How each part is read, by its name.
         self.date_order: DateOrder | None = None  # Where dates such as 03/04/2024 occur.
-        self.has_local_stamps = False
+        self.uses_given_zone = False  # Whether any stamp leaves its zone to the settings.
         self._names: dict[str, str] = {}
         self._spans_of_sheets: dict[str, list[tuple[str, int, int]]] = {}
 
@@ -95,7 +95,7 @@ class Export:
         self.facts[reader.part.name] = describe_table(reader)
         self.notes += [note for note in reader.notes if note not in self.notes]
         self.date_order = self.date_order or reader.date_order
-        self.has_local_stamps |= reader.has_local_stamps
+        self.uses_given_zone |= reader.has_local_stamps and reader.stated_zone is None
         for tag, unit in reader.units.items():
             self.units.setdefault(self._names.get(tag_key(tag), tag), unit)
         for layout in reader.sections.layouts:

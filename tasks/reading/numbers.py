@@ -17,7 +17,8 @@ _OTHER_MARK = {".": ",", ",": "."}
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 _PLAIN = {mark: rf"[+-]?(?:[0-9]+[{mark}]?[0-9]*|[{mark}][0-9]+){_EXPONENT}" for mark in ".,"}
 _GROUPED = {
-    mark: rf"[+-]?[1-9][0-9]{{0,2}}(?:[{other} '][0-9]{{2,3}})*[{other} '][0-9]{{3}}(?:[{mark}][0-9]*)?"
+    mark: rf"[+-]?[1-9][0-9]{{0,2}}(?:(?:[{other} '][0-9]{{2}})*[{other} '][0-9]{{3}})+"
+    rf"(?:[{mark}][0-9]*)?"
     for mark, other in _OTHER_MARK.items()
 }
 _READABLE = {mark: f"(?:{_PLAIN[mark]}|{_GROUPED[mark]})" for mark in ".,"}

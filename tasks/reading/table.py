@@ -22,7 +22,7 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
-    """Consecutive rows, by column. Empty cells are null; only Parquet gives other types than text."""
+    """Consecutive rows, by column. Empty cells are null. All are text, except in Parquet."""
 
     columns: list[pa.Array]
     lines: np.ndarray

@@ -1,8 +1,6 @@
 """Streams the readings of one table."""
 
-import re
 from collections.abc import Callable, Iterator
-from datetime import timedelta, timezone, tzinfo
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
@@ -16,7 +14,7 @@ from .clock import Direction, InUtc, second_pass, to_utc, zone_names
 from .containers import Part
 from .cut_off import is_cut_off
 from .date_order import find_date_order
-from .dates import DAY, DateOrder, zone_offset
+from .dates import DAY, DateOrder
 from .errors import DateOrderError
 from .flags import FlagReader
 from .layout import Channel, Layout
@@ -26,9 +24,8 @@ from .readings import Counts, Readings
 from .screening import screen
 from .sections import Sections
 from .stamps import NO_STAMP, StampReader
-from .table import Block, cell_at, is_true
-
-_STATED_ZONE = re.compile(r"(?i)(?<![a-z])(?:utc|gmt)(?:\s*[+-]\d{1,2}(?::?\d\d)?)?(?![a-z])")
+from .stated_zone import stated_zone
+from .table import Block, is_true
 
 
 class TableReader:
@@ -46,11 +43,13 @@ class TableReader:
         self.table = self.sections.table
         self.notes = self.table.notes
         self.units: dict[str, str] = {}
+        layouts = self.sections.layouts
+        self.stated_zone = stated_zone(layouts[0], options.timezone) if layouts else None
+        self.zone = self.stated_zone or ZoneInfo(options.timezone or site_zone)
         self.has_local_stamps = False
         self.decimal: str | None = options.decimal or self.table.decimal
         self.date_order: DateOrder | None = None
         self._options = options
-        self._site_zone = site_zone
         self._order_of_others = order_of_others
         self._names: dict[str, str] = {}
         self._cells = CellReader(
@@ -62,7 +61,9 @@ class TableReader:
     def readings(self, counts: Counts) -> Iterator[Readings]:
         direction = Direction()
         held: list[tuple[Layout, Block, InUtc]] = []
-        stamp_reader = StampReader(self._options.time_format, self._order, zone_names(self.zone))
+        stamp_reader = StampReader(
+            self._options.time_format, lambda: self._order, zone_names(self.zone)
+        )
         for layout, block in self.sections:
             clock, is_local = stamp_reader.read(layout.time.joined(block))
             has_stamp = clock != NO_STAMP
@@ -80,35 +81,12 @@ class TableReader:
                 yield from self._deliver(layout, kept, utc.earlier[rows])
         yield from self._repeated_hours(held, direction)
 
-    @cached_property
-    def zone(self) -> tzinfo:
-        """Of stamps without an offset. One in the time column's name is as good as their own."""
-        for layout in self.sections.layouts[:1]:
-            header = layout.header
-            rows = [header.names, header.units, *header.below]
-            labels = [cell_at(row, column) for row in rows for column in layout.time.columns]
-            detail = "" if self._options.timezone else header.detail("time ?zone") or ""
-            if re.fullmatch(r"[A-Z]\w+/[\w/+-]+", detail):
-                try:
-                    return ZoneInfo(detail)
-                except (KeyError, ValueError, OSError):
-                    pass
-            if _STATED_ZONE.fullmatch(detail):
-                labels.append(detail)
-            found = _STATED_ZONE.search(" ".join(labels))
-            if found and (offset := zone_offset(found[0], {})) is not None:
-                return timezone(timedelta(microseconds=offset))
-        return ZoneInfo(self._options.timezone or self._site_zone)
-
     def own_date_order(self) -> DateOrder | None:
         stamps = (layout.time.joined(block).cast(pa.string()) for layout, block in self.sections)
         return find_date_order(stamps)
 
-    def _order(self) -> DateOrder:
-        return self._settled_order
-
     @cached_property
-    def _settled_order(self) -> DateOrder:
+    def _order(self) -> DateOrder:
         if self._options.day_first is not None:
             self.date_order = "day first" if self._options.day_first else "month first"
             return self.date_order

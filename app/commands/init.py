@@ -1,0 +1,57 @@
+"""plantwatch init"""
+
+import os
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ...config.values import format_duration
+from ...models.errors import SettingsError
+from ...tasks.proposal import Proposal, propose
+from ...tasks.proposal_text import grouped_by_reason, site_toml
+from ...tasks.wording import counted, listed, rough_duration
+from ..source_flags import add_source_flags, read_options
+
+_MOST_NAMES_SHOWN = 40
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("site", metavar="SITE", type=Path, help="the folder to write site.toml in")
+    parser.add_argument("files", metavar="FILE", nargs="+", help="exports, folders or globs")
+    parser.add_argument("--force", action="store_true", help="replace an existing site.toml")
+    add_source_flags(parser)
+
+
+def run(arguments: Namespace) -> int:
+    given = arguments.site.expanduser()
+    folder = given.parent if given.name == "site.toml" else given
+    path = folder / "site.toml"
+    if folder.is_file():
+        raise SettingsError(f"{folder} is a file. Name the site's folder first, then the exports.")
+    if path.exists() and not arguments.force:
+        raise SettingsError(f"{path} exists. To replace it, add --force.")
+    site = Path(os.path.normpath(folder.absolute()))
+    proposal = propose(site, arguments.files, read_options(arguments))
+    content = site_toml(proposal).encode()
+    folder.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content)
+    print(f"Wrote {path}.")
+    print("\n".join(_summary(proposal)))
+    print("\nNext: plantwatch run " + (f'"{folder}"' if " " in str(folder) else str(folder)))
+    return 0
+
+
+def _summary(proposal: Proposal) -> list[str]:
+    watched = [profile.tag for profile in proposal.roles.watched]
+    more = len(watched) - _MOST_NAMES_SHOWN
+    shown = watched if more <= 0 else [*watched[:_MOST_NAMES_SHOWN], f"{more:,} more"]
+    lines = [
+        f"  Read     {counted(proposal.files, 'file')}, {rough_duration(proposal.history)}",
+        f"  Sources  {listed(list(proposal.sources))}",
+        f"  Grid     {format_duration(proposal.interval)}",
+        f"  Training the first {format_duration(proposal.train_window)}",
+        f"  Watched  {counted(len(watched), 'tag')}: {listed(shown)}",
+        f"  States   {listed([profile.tag for profile in proposal.state_tags]) or 'none'}",
+    ]
+    if proposal.left_out:
+        lines += ["\nLeft out:", *(f"  {line}" for line in grouped_by_reason(proposal.left_out))]
+    return [*lines, "", *proposal.remarks] if proposal.remarks else lines

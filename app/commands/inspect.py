@@ -1,0 +1,136 @@
+"""plantwatch inspect"""
+
+import io
+import re
+import sys
+from argparse import ArgumentParser, Namespace
+from datetime import timedelta
+from decimal import Decimal
+from itertools import chain, islice
+from pathlib import Path
+
+from ...config.values import format_duration
+from ...storage.series import to_moment
+from ...tasks.reading import Export, open_export
+from ...tasks.reading.listing import count_repeats, list_readings
+from ...tasks.reading.profile import TagProfile, add_profiles
+from ...tasks.wording import counted, listed
+from ..output import format_table, write_csv
+from ..source_flags import add_source_flags, read_options
+
+_MOST_PARTS_SHOWN = 5
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", type=Path)
+    parser.add_argument(
+        "--readings", action="store_true", help="print them as CSV: ts,tag,value,quality"
+    )
+    add_source_flags(parser)
+
+
+def run(arguments: Namespace) -> int:
+    export = open_export(arguments.file.expanduser(), read_options(arguments), timezone="UTC")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A tag's name may hold any letter, whatever the console's code page.
+        encoding = "utf-8" if arguments.readings else None
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+    if arguments.readings:
+        _print_readings(export)
+    else:
+        _print_summary(export, is_zone_given=arguments.timezone is not None)
+    return 0
+
+
+def _print_readings(export: Export) -> None:
+    readings = list_readings(export)
+    first = list(islice(readings, 1))  # An error must come before the header.
+    rows = (
+        (stamp, tag, value, _as_quality(quality))
+        for stamp, tag, value, quality in chain(first, readings)
+    )
+    write_csv(sys.stdout, ("ts", "tag", "value", "quality"), rows)
+    for line in [*_rejections(export), *export.notes]:
+        print(line, file=sys.stderr)
+
+
+def _as_quality(text: str | None) -> object:
+    """A sentinel is passed on as a number, which needs no guard against spreadsheet formulas."""
+    if text and re.fullmatch(r"-\d+(\.\d+)?", text):
+        return Decimal(text)
+    return text or "good"
+
+
+def _print_summary(export: Export, *, is_zone_given: bool) -> None:
+    profiles: dict[str, TagProfile] = {}
+    add_profiles(export, profiles)
+    tags = list(profiles.values())
+    print(export.path)
+    for part, facts in islice(export.facts.items(), _MOST_PARTS_SHOWN):
+        _print_facts(({"Part": part} if part else {}) | facts)
+    if len(export.facts) > _MOST_PARTS_SHOWN:
+        print(f"  … and {counted(len(export.facts) - _MOST_PARTS_SHOWN, 'more part')}")
+    _print_facts(_totals(export, tags))
+    if tags:
+        names = ("tag", "kind", "unit", "readings", "every", "lowest", "highest", "missing")
+        print("\n" + format_table(names, map(_tag_row, tags)))
+    remarks = [
+        *_rejections(export),
+        *(
+            f'Column "{name}" {reason}, so it is left out.'
+            for name, reason in export.left_out.items()
+        ),
+        *export.notes,
+    ]
+    if not all(tag.is_in_order for tag in tags):
+        remarks.append("Some rows are not in order of time. They are sorted.")
+        if repeats := count_repeats(export):
+            remarks[-1] = f"Repeated stamps: {counted(repeats, 'reading')} replaced by later rows."
+    if sentinels := sorted({f"{value:g}" for tag in tags for value in tag.sentinels}):
+        remarks.append(f"{listed(sentinels)} may stand for no value. If so, set missing_values.")
+    if export.uses_given_zone and not is_zone_given:
+        remarks.append("Its stamps name no time zone. If they are not UTC, add --timezone.")
+    if remarks:
+        print("\n" + "\n".join(remarks))
+
+
+def _print_facts(facts: dict[str, str]) -> None:
+    for heading, fact in facts.items():
+        print(f"  {heading:<9}{fact}")
+
+
+def _totals(export: Export, tags: list[TagProfile]) -> dict[str, str]:
+    counts = export.counts
+    others = [f"{count:,} {kind}" for kind, count in counts.skipped.items()]
+    rows = f"{counts.accepted:,} read, {counts.rows_rejected:,} rejected"
+    totals = {"Rows": rows + (f"; not data: {listed(others)}" if others else "")}
+    if tags:
+        first, last = min(tag.first for tag in tags), max(tag.last for tag in tags)
+        totals["Period"] = " to ".join(f"{to_moment(ts):%Y-%m-%d %H:%M:%S}" for ts in (first, last))
+        totals["Period"] += " UTC"
+        readings = f"{counts.readings:,} of {counted(len(tags), 'tag')}"
+        totals["Readings"] = f"{readings}; {counts.bad_cells:,} marked as missing"
+    return totals
+
+
+def _tag_row(tag: TagProfile) -> tuple[object, ...]:
+    kind = "words" if tag.modes else "on/off" if tag.is_state else "number"
+    numbers = [*tag.placeholders, *([tag.low, tag.high] if tag.good else [])]
+    extremes = (
+        (float(min(numbers)), float(max(numbers))) if numbers and not tag.modes else (None,) * 2
+    )
+    every = tag.spacing and _spacing(timedelta(microseconds=tag.spacing))
+    bad = ", ".join(f"{text} ({count:,})" for text, count in tag.bad.most_common(3))
+    return tag.tag, kind, tag.unit, tag.readings, every, *extremes, bad
+
+
+def _spacing(step: timedelta) -> str:
+    seconds = step.total_seconds()
+    return f"{seconds:g}s" if seconds < 1 else format_duration(timedelta(seconds=round(seconds)))
+
+
+def _rejections(export: Export) -> list[str]:
+    return [
+        f"{counted(count, 'row')} rejected: {cause}. First at {export.counts.examples[cause]}"
+        for cause, count in export.counts.rejected.items()
+    ]

@@ -1,0 +1,58 @@
+"""The overrides of [[sources]], as flags of `inspect` and `init`."""
+
+import re
+from argparse import ArgumentParser, Namespace
+
+from pydantic import ValidationError
+
+from ..config.source import ReadOptions
+from ..models.errors import SettingsError
+
+
+def add_source_flags(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("how to read the files (default: detected)")
+    add = group.add_argument
+    add("--timezone", metavar="ZONE", help="of stamps without an offset (default: UTC)")
+    add("--day-first", action="store_true", default=None, help="03/04/2024 is in April")
+    add(
+        "--month-first",
+        "--no-day-first",
+        dest="day_first",
+        action="store_false",
+        help="03/04/2024 is in March",
+    )
+    add("--time-column", metavar="NAME", action="append", help="twice for a date and a time")
+    add("--time-format", metavar="FORMAT", help='such as "%%d.%%m.%%Y %%H:%%M", excel or unix')
+    add("--encoding", metavar="NAME", help="such as cp1250")
+    add("--separator", metavar="CHARACTER", help='such as ";" or tab')
+    add("--decimal", choices=(".", ","), metavar="MARK", help='"." or ","')
+    add("--sheet", metavar="NAME", help="a sheet's name, or its number from 1")
+    add("--layout", choices=("wide", "long"))
+    add("--tag-column", metavar="NAME", help="the column that names each row's tag")
+    add("--value-column", metavar="NAME", help="the column of values in a long table")
+    add("--tag", metavar="NAME", help="the tag of a file with one column of values")
+    add("--missing-values", metavar="LIST", action="append", help="such as -9999,offline")
+    add("--good-quality", metavar="LIST", action="append", help="the flags that mean good")
+    # Before Python 3.13, argparse takes "-9999,-999" for an unknown flag.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+
+
+def read_options(arguments: Namespace) -> ReadOptions:
+    given = {key: getattr(arguments, key) for key in ReadOptions.model_fields}
+    for key in ("missing_values", "good_quality"):
+        items = [item.strip() for text in given[key] or () for item in text.split(",")]
+        given[key] = [_typed(item, is_code=key == "good_quality") for item in items if item]
+    if given["time_column"] and len(given["time_column"]) == 1:
+        [given["time_column"]] = given["time_column"]
+    try:
+        return ReadOptions.model_validate(given)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        flag = str(problem["loc"][0]).replace("_", "-")
+        raise SettingsError(f"--{flag}: {problem['msg'].removeprefix('Value error, ')}") from None
+
+
+def _typed(item: str, *, is_code: bool) -> float | int | str:
+    if re.fullmatch(r"-?\d+", item):
+        return int(item)
+    return float(item) if not is_code and re.fullmatch(r"-?\d*\.?\d+(e[+-]?\d+)?", item) else item
