@@ -83,7 +83,7 @@ GRIDS = table(
     "internal.grids",
     "What each grid in `measurements` was made from, and how far it reaches.",
     interval_seconds=_GRID,
-    origin=("BIGINT", "A moment at which a row starts, in microseconds since 1970."),
+    origin=("BIGINT", "Start of its first row, in microseconds since 1970."),
     stored_until=("BIGINT", "End of its last stored row, likewise."),
     basis=("VARCHAR", "The rule of each tag, as JSON."),
 )

@@ -112,7 +112,6 @@ def read_holdings(db: DuckDBPyConnection) -> list[Row]:
                   arg_max(spacing, (last, age)) AS latest_spacing,
                   min(first + shift) AS first, max(last + shift) AS last,
                   min(first) AS first_stamp, max(last) AS last_stamp,
-                  max(file_last + shift) AS covered_until,
-                  arg_max(shift, (file_last, source_number)) AS shift
+                  max(file_last + shift) AS covered_until
            FROM held GROUP BY key ORDER BY key""",
     )

@@ -5,7 +5,7 @@ from duckdb import DuckDBPyConnection
 from .data_tables import GRID_CHECKPOINTS, GRIDS, MEASUREMENTS, OUTAGES
 from .database import Row, fetch, insert_rows
 
-_RECENT_CHECKPOINTS = 4  # Late data mostly belongs to the last night or two.
+_RECENT_CHECKPOINTS = 6  # Late data mostly belongs to the last night or two.
 
 
 def read_grids(db: DuckDBPyConnection) -> dict[int, Row]:

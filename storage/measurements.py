@@ -27,7 +27,9 @@ class Measured:
     qualities: Sequence[str]
     text: pa.Array | None = None
 
-    def from_row(self, row: int, step: int) -> Self:
+    def since(self, moment: int, step: int) -> Self:
+        """Without the rows before `moment`."""
+        row = max((moment - self.start) // step, 0)
         text = None if self.text is None else self.text[row:]
         start = self.start + row * step
         return type(self)(start, self.value[row:], self.quality[row:], self.qualities, text)
@@ -50,7 +52,7 @@ def read_grid(
     def cells(column: str, of: Sequence[str], empty: object, kind: type) -> np.ndarray:
         block = np.full((len(of), len(stamps)), empty, kind)
         if block.size:
-            found = db.execute(
+            found = db.sql(
                 f"""SELECT {_cell(of, step, first, len(stamps))} AS cell, {column}
                     FROM measurements WHERE {_within(step, first, last)}
                     AND quality = '{GOOD}' AND cell IS NOT NULL"""
@@ -73,11 +75,10 @@ def add_measurements(db: DuckDBPyConnection, step: int, columns: Mapping[str, Me
 
 def delete_measurements(
     db: DuckDBPyConnection, step: int, tags: Sequence[str] | None, start: int, end: int
-) -> int:
-    """Remove the rows of `tags` (None: all) in `[start, end)`, and say how many there were."""
+) -> None:
+    """Remove the rows of `tags` (None: all) in `[start, end)`."""
     of_tags = "true" if tags is None else f"tag IN ({_listed(tags)})"
-    sql = f"DELETE FROM measurements WHERE {_within(step, start, end)} AND {of_tags}"
-    return db.execute(sql).fetchall()[0][0]
+    db.execute(f"DELETE FROM measurements WHERE {_within(step, start, end)} AND {of_tags}")
 
 
 def first_differences(

@@ -12,6 +12,7 @@ import pyarrow as pa
 SECOND = 1_000_000
 HOUR = 3_600 * SECOND
 DAY = 24 * HOUR
+NEVER = 1 << 62  # Later than any stamp.
 MICROSECOND = timedelta(microseconds=1)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

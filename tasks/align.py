@@ -1,23 +1,35 @@
 """The alignment stage: stored readings become measurements on each monitor's grid."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-import numpy as np
-import pandas as pd
-import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from ..config import Site
-from ..storage import grids
 from ..storage.changes import mark_changed
-from ..storage.database import transaction
+from ..storage.checks import replace_site_checks
+from ..storage.database import Row, transaction
 from ..storage.files import read_files, read_holdings
-from ..storage.measurements import Measured, add_measurements, first_differences
+from ..storage.grids import forget_grid, read_grids
 from ..storage.paths import SitePaths
-from ..storage.series import MICROSECOND, SECOND, to_moment, to_stamp
+from ..storage.sensor_alarms import read_outages, replace_sensor_alarms
+from ..storage.series import MICROSECOND, NEVER, SECOND, to_moment, to_stamp
+from ..storage.tags import read_tags
+from .alignment.aligner import Aligner
 from .alignment.archive import Archive
-from .gates import Check
+from .alignment.extent import Extent, usual_interval
+from .alignment.gate import ALIGN, align_profile
+from .alignment.grid_store import update_grid
+from .alignment.outages import alarm_after
+from .alignment.rows import Chunk
+from .alignment.rules import TagRule, tag_rules, tag_settings
+from .alignment.sensor_alarms import Outage, sensor_alarms
+from .gates import Check, failures, validate
+from .selection import tags_needed
+
+# Up to this many, the coarsest grid also holds the tags that no monitor uses, for analysts.
+_FEW_TAGS = 200
 
 
 @dataclass(frozen=True)
@@ -35,6 +47,16 @@ class Aligned:
     grids: dict[str, Grid]
 
 
+@dataclass(frozen=True)
+class _Plan:
+    """A grid that some monitors share."""
+
+    extent: Extent
+    needs: dict[str, list[Row]]  # Each monitor's tags, as holdings.
+    rules: dict[str, TagRule]
+    rows: Chunk
+
+
 def align(
     site: Site,
     db: DuckDBPyConnection,
@@ -42,49 +64,122 @@ def align(
     until: datetime | None = None,
     redo_from: datetime | None = None,
 ) -> Aligned:
-    """Put every tag on each grid: plain means, and slower tags held."""
-    held = [row for row in read_holdings(db) if row["spacing"]]
-    if not held:
-        return Aligned([], {})
+    """Bring every grid up to date with the readings and the settings, as far as `until`.
+
+    A monitor without data, or one that the gate stops, gets no grid.
+    """
     archive = Archive(SitePaths(site.folder).readings, read_files(db))
-    usual = timedelta(seconds=max(1, round(np.median([row["spacing"] for row in held]) / SECOND)))
-    intervals = {
-        name: m.interval or site.site.interval or usual for name, m in site.monitors.items()
+    holdings = [held for held in read_holdings(db) if held["first"] is not None]
+    stored, limit = read_grids(db), to_stamp(until) if until else NEVER
+    plans = _plans(site, db, holdings, archive, stored, limit)
+    _forget_unused(db, stored, plans)
+
+    grids, of_monitors, of_tags, outages = {}, {}, {}, []
+    for plan in plans:
+        rows, extent = plan.rows, plan.extent
+        aligner = update_grid(
+            db,
+            archive,
+            plan.rules,
+            rows,
+            stored.get(rows.step // SECOND),
+            redo_from=to_stamp(redo_from) if redo_from else None,
+            pause_at=extent.settled_until(plan.rules),
+        )
+        ready = {tag: min(end, rows.end) for tag, end in extent.ready_until(aligner).items()}
+        qualities = {aligner.rules[key].tag: tag.outages.rows for key, tag in aligner.tags.items()}
+        # A tag on several grids is judged on the finest, which comes first.
+        own = {h["tag"]: h for needed in plan.needs.values() for h in needed}
+        own = {tag: held for tag, held in own.items() if tag in qualities and tag not in of_tags}
+        of_tags |= {tag: qualities[tag] for tag in own}
+        outages.extend(_outages(db, aligner, own, ready))
+        for name, needed in plan.needs.items():
+            start = extent.floor(min(held["first"] for held in needed))
+            end = min(extent.floor(limit), *(ready[held["tag"]] for held in needed))
+            if start < end:
+                grids[name] = Grid(rows.step * MICROSECOND, to_moment(start), to_moment(end))
+                of_monitors[name] = [qualities.get(held["tag"], {}) for held in needed]
+
+    checks = validate(ALIGN, align_profile(of_monitors, of_tags, archive.records))
+    tags = {row["tag"]: row for row in read_tags(db)}
+    with transaction(db):
+        replace_sensor_alarms(db, sensor_alarms(outages, tags, site.timezone))
+        replace_site_checks(db, ALIGN.stage, [vars(check) for check in checks])
+    going_on = grids.keys() - {check.subject for check in failures(checks, "stop")}
+    return Aligned(checks, {name: grids[name] for name in site.monitors if name in going_on})
+
+
+def _plans(
+    site: Site,
+    db: DuckDBPyConnection,
+    holdings: Sequence[Row],
+    archive: Archive,
+    stored: Mapping[int, Row],
+    limit: int,
+) -> list[_Plan]:
+    """The grids that have rows, the finest first."""
+    by_tag = {held["tag"]: held for held in holdings}
+    known = [row["tag"] for row in read_tags(db)]
+    needs: dict[timedelta, dict[str, list[Row]]] = {}
+    for name, monitor in site.monitors.items():
+        needed = [by_tag[tag] for tag in tags_needed(monitor, known) if tag in by_tag]
+        interval = monitor.interval or site.site.interval
+        if needed and (interval := interval or usual_interval(db, holdings, archive.records)):
+            needs.setdefault(interval, {})[name] = needed
+
+    plans, configured = [], tag_settings(site)
+    for interval, monitors in sorted(needs.items()):
+        extent = Extent(site, holdings, interval // MICROSECOND)
+        tags = {held["tag"] for needed in monitors.values() for held in needed}
+        if interval == max(needs):
+            is_few = len(holdings) <= _FEW_TAGS
+            tags |= {held["tag"] for held in holdings if is_few or held["key"] in configured}
+        rules = tag_rules(site, holdings, tags, _state_tags(site, list(monitors), known))
+        start = extent.floor(min(held["first"] for held in holdings if held["key"] in rules))
+        # Rows that an earlier run aligned beyond `until` stay, and are kept true.
+        reached = stored.get(extent.step // SECOND, {}).get("stored_until", start)
+        end = min(extent.end, extent.floor(max(limit, reached)))
+        if start < end:
+            plans.append(_Plan(extent, monitors, rules, Chunk(start, end, extent.step)))
+    return plans
+
+
+def _state_tags(site: Site, monitors: Sequence[str], known: Sequence[str]) -> set[str]:
+    """The tags that these monitors read as states, even where their values are numbers."""
+    blank = {"when": None, "states": {}, "regressors": ()}
+    return {
+        tag
+        for settings in (site.monitors[name] for name in monitors)
+        if settings.state_tags
+        for tag in tags_needed(
+            settings.model_copy(update={**blank, "tags": settings.state_tags}), known
+        )
     }
-    stored, result = grids.read_grids(db), {}
-    for interval in set(intervals.values()):
-        step = interval // MICROSECOND
-        start = min(row["first"] for row in held) // step * step
-        end = max(row["last"] for row in held) // step * step + step
-        readings, columns = archive.read(start, end), {}
-        for row in held:
-            series, rows = readings[row["key"]], range((end - start) // step)
-            limit = (row["spacing"] - 1) // step
-            raw = series.words("text").to_pandas() if row["is_text"] else pd.Series(series.value)
-            groups = raw.groupby((series.ts - start) // step)
-            column = (groups.last() if row["is_state"] else groups.mean()).reindex(rows)
-            column = column.ffill(limit=limit) if limit else column
-            text = (
-                pa.array(column.tolist(), pa.string(), from_pandas=True) if row["is_text"] else None
-            )
-            value = np.full(len(rows), np.nan) if row["is_text"] else column.to_numpy()
-            quality = column.isna().to_numpy().astype(int)
-            columns[row["tag"]] = Measured(start, value, quality, ["good", "missing"], text)
-        with transaction(db):
-            if old := stored.get(step // SECOND):
-                for tag, ts in first_differences(
-                    db, step, columns, start, old["stored_until"]
-                ).items():
-                    mark_changed(db, step // SECOND, [tag], to_moment(ts))
-            grids.forget_grid(db, step // SECOND)
-            add_measurements(db, step, columns)
-            grid = {
-                "interval_seconds": step // SECOND,
-                "origin": 0,
-                "stored_until": end,
-                "basis": "{}",
-            }
-            grids.save_grid(db, grid)
-        end = min(end, to_stamp(until) // step * step) if until else end
-        result[interval] = Grid(interval, to_moment(start), to_moment(end))
-    return Aligned([], {name: result[interval] for name, interval in intervals.items()})
+
+
+def _forget_unused(db: DuckDBPyConnection, stored: dict[int, Row], plans: Sequence[_Plan]) -> None:
+    """Drop the grids that no monitor uses, and those whose rows now start at other moments."""
+    starts = {plan.rows.step // SECOND: plan.rows.start for plan in plans}
+    for seconds, grid in list(stored.items()):
+        if seconds not in starts or (starts[seconds] - grid["origin"]) % (seconds * SECOND):
+            with transaction(db):
+                forget_grid(db, seconds)
+                mark_changed(db, seconds, None, to_moment(grid["origin"]))
+            del stored[seconds]
+
+
+def _outages(
+    db: DuckDBPyConnection, aligner: Aligner, tags: Mapping[str, Row], ready: Mapping[str, int]
+) -> list[Outage]:
+    """The outages of these tags. Rows for which a late source is still awaited do not count."""
+    return [
+        Outage(
+            **{name: row[name] for name in ("lasted_at", "tag", "quality", "since")},
+            source=held["source"],
+            until=NEVER if row["until"] is None else row["until"],
+            known_until=ready[row["tag"]],
+            patience=alarm_after(aligner.rules[held["key"]], aligner.step),
+        )
+        for row in read_outages(db, aligner.step // SECOND)
+        if (held := tags.get(row["tag"]))
+    ]

@@ -197,7 +197,7 @@ def _days(ts: np.ndarray) -> np.ndarray:
 
 def _stretch(key: str, series: Series) -> _Stretch:
     bad = 0 if series.quality is None else len(series) - series.quality.null_count
-    words = 0 if series.text is None else int((series.has("text") & ~series.has("quality")).sum())
+    words = 0 if series.text is None else int(np.isnan(series.value[~series.has("quality")]).sum())
     return _Stretch(int(series.ts[0]), int(series.ts[-1]), key, len(series), bad, words)
 
 

@@ -1,0 +1,183 @@
+"""Reduces a tag's readings to one value for each row that has any."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from ...models.packing import storable
+from ...storage.series import Series
+from .cadence import Cadence
+from .rows import GOOD, OUT_OF_RANGE, QUALITIES, Chunk, Fresh, after
+from .rules import TagRule
+
+_ROUNDING = 1e-13
+
+
+@storable
+@dataclass
+class LastReading:
+    """A tag's latest reading, before any quality mark that rests on its neighbours."""
+
+    ts: int = 0
+    value: float = np.nan
+    word: str = ""
+    is_good: bool = False
+    patience: int = 0
+
+
+def aggregate(
+    rule: TagRule, series: Series, chunk: Chunk, cadence: Cadence, last: LastReading
+) -> Fresh:
+    """`series` holds the chunk's readings, at least one. Moves `cadence` and `last` on."""
+    ts, words = series.ts, []
+    if rule.is_text:
+        value, words = _coded(series, last.word)
+        last.value = 0.0
+    else:
+        value = series.value
+    quality, qualities = _qualities(rule, series, value)
+
+    row_of = (ts - chunk.start) // chunk.step
+    lasts = np.append(np.flatnonzero(row_of[1:] != row_of[:-1]), len(ts) - 1)
+    firsts = after(0, lasts + 1)
+    is_repeat = value == after(last.value, value) if rule.is_state else None
+    patience, is_on_change = cadence.advance(rule, ts, is_repeat, lasts, chunk.step)
+    fresh = Fresh(
+        rule,
+        rows=row_of[lasts],
+        value=value[lasts],
+        quality=quality[lasts],
+        has_zero=np.zeros(len(lasts), bool),
+        first_ts=ts[firsts],
+        last_ts=ts[lasts],
+        last_value=value[lasts],
+        last_quality=quality[lasts],
+        patience=patience,
+        is_on_change=is_on_change,
+        qualities=qualities,
+        words=words,
+    )
+    fresh.has_zero[lasts.searchsorted(np.flatnonzero((value == 0) & (quality == GOOD)))] = True
+    is_timed = rule.aggregate in ("mean", "angle") and is_on_change.any()
+    if len(lasts) < len(ts) or is_timed:
+        _combine(fresh, _Readings(ts, value, quality == GOOD, firsts, lasts), chunk, last)
+
+    last.ts, last.value, last.patience = int(ts[-1]), float(value[-1]), int(patience[-1])
+    last.is_good = bool(quality[-1] == GOOD)
+    last.word = words[int(value[-1])] if rule.is_text else ""
+    return fresh
+
+
+@dataclass(frozen=True)
+class _Readings:
+    ts: np.ndarray
+    value: np.ndarray
+    is_good: np.ndarray
+    firsts: np.ndarray  # The position of each row's first reading.
+    lasts: np.ndarray
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values, self.firsts)
+
+
+def _coded(series: Series, earlier: str) -> tuple[np.ndarray, list[str]]:
+    """Words as numbers, with 0 for `earlier`. A number among words is a word too."""
+    text = series.words("text")
+    if text.null_count:
+        numbers = pa.array(series.value, from_pandas=True).cast(pa.string()).fill_null("")
+        text = text.fill_null(numbers)
+    coded = pa.concat_arrays([pa.array([earlier]), text]).dictionary_encode()
+    return coded.indices.to_numpy()[1:].astype(float), coded.dictionary.to_pylist()
+
+
+def _qualities(rule: TagRule, series: Series, value: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """Each reading's quality: the export's own words, or out of range, or good."""
+    quality, qualities = np.zeros(len(series), np.int32), list(QUALITIES)
+    if not rule.is_text and not (rule.lowest <= value.min() and value.max() <= rule.highest):
+        quality[~((value >= rule.lowest) & (value <= rule.highest))] = OUT_OF_RANGE
+    # Words in place of a number are a bad reading, unless the tag is one of words.
+    for name in ("quality",) if rule.is_text else ("text", "quality"):
+        if getattr(series, name) is not None:
+            is_bad = series.has(name) & (name == "quality" or np.isnan(value))
+            coded = series.words(name).filter(is_bad).dictionary_encode()
+            quality[is_bad] = len(qualities) + coded.indices.to_numpy()
+            qualities.extend(coded.dictionary.to_pylist())
+    return quality, qualities
+
+
+def _combine(fresh: Fresh, readings: _Readings, chunk: Chunk, last: LastReading) -> None:
+    """Give each row with a good reading the aggregate of its good readings."""
+    value, final = readings.value, readings.lasts
+    if not readings.is_good.all():
+        value = np.where(readings.is_good, value, 0.0)
+        positions = np.where(readings.is_good, np.arange(len(value)), -1)
+        final = np.maximum.reduceat(positions, readings.firsts)
+    has_good, final_value = final >= 0, value[final]
+
+    if fresh.rule.aggregate == "last":
+        result = final_value
+    elif fresh.rule.aggregate == "sum":
+        result = readings.total(value)
+    else:
+        weights, lead, leading = _weights(fresh, readings, chunk, last)
+
+        def weighted(values: np.ndarray, before: np.ndarray) -> np.ndarray:
+            return readings.total(values if weights is None else values * weights) + lead * before
+
+        if fresh.rule.aggregate == "angle":
+            result = _mean_angle(readings, value, final_value, leading, weighted)
+        else:
+            counts = readings.lasts - readings.firsts + 1
+            total = counts if weights is None else readings.total(weights) + lead
+            result = weighted(value, leading) / np.where(has_good, total, 1)
+            # The mean of equal readings is that reading, to the last bit.
+            is_equal = np.abs(result - final_value) <= _ROUNDING * np.abs(final_value)
+            result = np.where(is_equal, final_value, result)
+    fresh.value = np.where(has_good, result, fresh.value)
+    fresh.quality[has_good] = GOOD
+
+
+def _weights(
+    fresh: Fresh, readings: _Readings, chunk: Chunk, last: LastReading
+) -> tuple[np.ndarray | None, np.ndarray, np.ndarray]:
+    """Each reading's weight (None: all 1); and the weight and value of what each row starts with.
+
+    Where a tag is logged on change, a reading counts for as long as it stood within the row.
+    """
+    if not fresh.is_on_change.any():
+        nothing = np.zeros(len(fresh.rows))
+        return None if readings.is_good.all() else readings.is_good * 1.0, nothing, nothing
+    starts, rule = chunk.time(fresh.rows), fresh.rule
+    until = np.append(readings.ts[1:], 0)
+    until[readings.lasts] = starts + chunk.step
+    is_timed = np.repeat(fresh.is_on_change, readings.lasts - readings.firsts + 1)
+    weights = np.where(is_timed, until - readings.ts, 1.0) * readings.is_good
+
+    limit = after(last.patience, fresh.patience) if rule.max_gap is None else rule.max_gap
+    is_standing = fresh.is_on_change & after(last.is_good, readings.is_good[readings.lasts])
+    is_standing &= fresh.first_ts - after(last.ts, fresh.last_ts) <= limit
+    lead = np.where(is_standing, fresh.first_ts - starts, 0.0)
+    return weights, lead, np.where(is_standing, after(last.value, fresh.last_value), 0.0)
+
+
+def _mean_angle(
+    readings: _Readings,
+    value: np.ndarray,
+    final: np.ndarray,
+    leading: np.ndarray,
+    weighted: Callable[[np.ndarray, np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """The circular mean in degrees, taken about each row's last reading so that one stays exact."""
+    turns = np.radians(value - np.repeat(final, readings.lasts - readings.firsts + 1))
+    before = np.radians(leading - final)
+    sine, cosine = (weighted(part(turns), part(before)) for part in (np.sin, np.cos))
+    return turned(final, np.degrees(np.arctan2(sine, cosine)))
+
+
+def turned(angle: np.ndarray, by: np.ndarray) -> np.ndarray:
+    """In degrees from 0 to 360, or from −180 to 180 where `angle` is negative."""
+    lowest = np.where(angle < 0, -180.0, 0.0)
+    # Rounded first, or 350° and 10° would give 359.99999999999994°.
+    return np.where(by == 0, angle, (np.round(angle + by, 10) - lowest) % 360 + lowest)

@@ -1,0 +1,112 @@
+"""Turns the tags' outages into as few sensor alarms as tell the story."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from heapq import heapify, heappop, heappush
+
+from ...storage.database import Row
+from ...storage.series import DAY, HOUR, NEVER, to_moment
+from ..timeline import stable_id
+from ..wording import listed, local_time, tag_name
+
+_TOGETHER = HOUR  # Outages that start, or a tag's that follow each other, within this are one.
+_HABIT_COUNT, _HABIT_MEMORY, _HABIT_FACTOR = 3, 14 * DAY, 2
+_NAMED = 3
+_CAUSES = {
+    "missing": "went silent",
+    "out_of_range": "read outside the valid range",
+    "frozen": "stopped moving",
+    "interpolated": "followed a straight line, as if interpolated,",
+    "dropout": "dropped to zero",
+}
+
+
+@dataclass(frozen=True, order=True)
+class Outage:
+    """Times are stamps; `until` is NEVER while it lasts, and rows are known up to `known_until`."""
+
+    lasted_at: int
+    tag: str
+    source: str
+    quality: str
+    since: int
+    until: int
+    known_until: int
+    patience: int  # How long it must last for an alarm.
+
+    def has_lasted(self) -> bool:
+        return self.lasted_at < min(self.until, self.known_until)
+
+
+def sensor_alarms(outages: Iterable[Outage], tags: Mapping[str, Row], timezone: str) -> list[Row]:
+    """Rows of `alarms`. Tags of one source that fail together share an alarm."""
+    by_tag, by_source = defaultdict(list), defaultdict(list)
+    for outage in sorted(outages):
+        by_tag[outage.tag].append(outage)
+    for own in by_tag.values():
+        by_source[own[0].source].extend(_joined(_beyond_habit(own)))
+    return [
+        _alarm(group, until, tags, timezone)
+        for together in by_source.values()
+        for group, until in _groups(together)
+    ]
+
+
+def _beyond_habit(outages: Sequence[Outage]) -> Iterator[Outage]:
+    """A tag that is silent every night, say, raises an alarm only when it stays so for longer."""
+    recent: list[Outage] = []
+    for outage in outages:
+        recent = [earlier for earlier in recent if earlier.until > outage.since - _HABIT_MEMORY]
+        lengths = sorted(e.until - e.since for e in recent if e.quality == outage.quality)
+        habit = lengths[-_HABIT_COUNT] if len(lengths) >= _HABIT_COUNT else 0
+        lasted_at = max(outage.lasted_at, outage.since + _HABIT_FACTOR * habit)
+        if (unusual := replace(outage, lasted_at=lasted_at)).has_lasted():
+            yield unusual
+        recent.append(outage)
+
+
+def _joined(outages: Iterable[Outage]) -> list[Outage]:
+    """One tag's outages, with those that follow each other closely made into one."""
+    joined: list[Outage] = []
+    for outage in outages:
+        if joined and outage.since - joined[-1].until <= _TOGETHER:
+            joined[-1] = replace(joined[-1], until=outage.until)
+        else:
+            joined.append(outage)
+    return joined
+
+
+def _groups(outages: list[Outage]) -> Iterator[tuple[list[Outage], int]]:
+    """Each group and its end: when most of its tags are back. One that stays away starts anew."""
+    heapify(outages)
+    while outages:
+        group = [heappop(outages)]
+        until = group[0].until
+        while outages and outages[0].lasted_at < min(group[0].lasted_at + _TOGETHER, until):
+            group.append(heappop(outages))
+            until = sorted(outage.until for outage in group)[len(group) // 2]
+        yield group, until
+        for outage in group:
+            if (rest := replace(outage, lasted_at=until + outage.patience)).has_lasted():
+                heappush(outages, rest)
+
+
+def _alarm(group: Sequence[Outage], until: int, tags: Mapping[str, Row], timezone: str) -> Row:
+    first = group[0]
+    failed = list(dict.fromkeys(outage.tag for outage in group))
+    names = [tag_name(tag, tags) for tag in failed]
+    if len(names) > _NAMED + 1:
+        names[_NAMED:] = [f"{len(names) - _NAMED} more tags of {first.source}"]
+    qualities = [outage.quality for outage in group]
+    quality = max(qualities, key=qualities.count)
+    cause = _CAUSES.get(quality, f'reported "{quality}"')
+    since = local_time(to_moment(min(outage.since for outage in group)), timezone)
+    return {
+        "alarm_id": stable_id(f"sensor-{first.tag}", to_moment(first.lasted_at)),
+        "kind": "sensor",
+        "started_at": to_moment(first.lasted_at),
+        "ended_at": None if until == NEVER else to_moment(until),
+        "top_tags": failed,
+        "summary": f"{listed(names)} {cause} from {since}.",
+    }
