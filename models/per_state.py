@@ -82,7 +82,7 @@ class PerState:
         if any(model is None for model in models):
             values = _gather(layout, past, np.flatnonzero(is_usable))
             pooled = StateModel.fit(values, layout, scorer_class, settings)
-            notes += pooled.scorer.notes
+            notes += pooled.notes
         return cls(layout, tuple(models), pooled, tuple(steady), tuple(dict.fromkeys(notes)))
 
     @property
@@ -227,4 +227,4 @@ def _notes(
     notes += [
         f'"{tags[t]}" has too few values in state "{state}" to be watched.' for t in unwatched
     ]
-    return [*notes, *model.scorer.notes]
+    return [*notes, *model.notes]

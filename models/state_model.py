@@ -33,6 +33,7 @@ class StateModel:
     scorer: Scorer
     limits: tuple[Limits, ...]
     gaussian: Gaussian  # of the unlagged columns, for expected values
+    notes: tuple[str, ...]
 
     @classmethod
     def fit(
@@ -61,7 +62,8 @@ class StateModel:
         correlation = covariance / np.outer(scale, scale)
         scorer = scorer_class.fit(Training(x, correlation, layout.tags[columns]), settings)
         gaussian = Gaussian.of(correlation[:unlagged, :unlagged])
-        return cls(columns, mean, scale, scorer, _limits(scorer, x, settings), gaussian)
+        notes = (*scorer.notes, *_threshold_notes(len(x), settings))
+        return cls(columns, mean, scale, scorer, _limits(scorer, x, settings), gaussian, notes)
 
     @property
     def tags(self) -> np.ndarray:
@@ -104,6 +106,17 @@ def _limits(scorer: Scorer, x: np.ndarray, settings: Settings) -> tuple[Limits, 
     if settings.threshold == "parametric":
         return scorer.parametric_limits(settings.alpha)
     return tuple(_empirical_limits(z, scorer.sides, settings) for z in scorer.training_values(x))
+
+
+def _threshold_notes(rows: int, settings: Settings) -> list[str]:
+    """A sample quantile cannot lie beyond the sample, so it then flags more than α."""
+    is_quantile = settings.threshold == "quantile" or settings.threshold.endswith("bootstrap")
+    if not is_quantile or rows * settings.alpha >= 1:
+        return []
+    return [
+        f'threshold = "{settings.threshold}" has {rows} rows for alpha = {settings.alpha}, and '
+        f"needs {round(1 / settings.alpha)} or more. Expect more false flags."
+    ]
 
 
 def _empirical_limits(values: np.ndarray, sides: tuple[bool, bool], settings: Settings) -> Limits:

@@ -1,6 +1,5 @@
 """Run lengths of the copula, Hotelling and MCUSUM charts on known copulas (van Dalen 2020)."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -23,10 +22,12 @@ ALLOWANCE = 0.25
 ROWS = 2000
 RUNS = 1000
 TAUS = [tenths / 10 for tenths in range(1, 10)]
+SHIFTED_TAUS = (0.2, 0.5, 0.8)
 SHIFTS = (-0.9, -0.5, -0.1, 0.1, 0.5, 0.9)
 CHARTS = ("copula, two sides", "copula, one side", "Hotelling", "MCUSUM")
 CHECKED_MCUSUM = [(0.5, 5.5, 200), (0.25, 10, 355)]  # k, h, run length, for two tags
 _ROWS_AT_ONCE = 100
+_LONGEST_SHOWN = 10_000
 
 
 @dataclass(frozen=True)
@@ -79,8 +80,9 @@ def mcusum_run_length(allowance: float, limit: float, runs: int) -> RunLength:
 def fitted_run_length(copula: Copula, rows: int, runs: int) -> RunLength:
     """Of the `vine-density` monitor, which has to learn the copula and the margins."""
     monitor = make_monitor("vine-density", density="copula")
-    monitor.fit(pd.DataFrame(copula.sample(rows, seed=2)))
-    flags = monitor.score(pd.DataFrame(copula.sample(runs * 370, seed=3)))["is_flagged"]
+    generator = np.random.default_rng([FAMILIES.index(copula.family), round(10 * copula.tau)])
+    monitor.fit(pd.DataFrame(copula.sample(rows, seed=generator)))
+    flags = monitor.score(pd.DataFrame(copula.sample(runs * 370, seed=generator)))["is_flagged"]
     return estimate_run_length(flags.to_numpy().reshape(runs, -1))
 
 
@@ -101,7 +103,8 @@ def _in_control() -> Iterator[Finding]:
     copulas = [[Copula.with_tau(family, tau) for family in FAMILIES] for tau in TAUS]
     lengths = [[Charts.of(copula).run_lengths(copula) for copula in row] for row in copulas]
     yield Table(
-        "In-control run length: copula chart with two sides / one side / Hotelling / MCUSUM.",
+        "In-control run length: copula chart with two sides / one side / Hotelling / MCUSUM. "
+        f"∞ stands for more than {_LONGEST_SHOWN:,}.",
         ["τ", *FAMILIES],
         [
             [tau, *(" / ".join(_mean(one) for one in cell) for cell in row)]
@@ -112,43 +115,53 @@ def _in_control() -> Iterator[Finding]:
     is_met = all(abs(mean / 370 - 1) <= 0.15 for mean in means)
     yield Target("copula chart within 15% of 370", is_met, f"{min(means):.0f} to {max(means):.0f}")
     yield Table(
-        "The same for `vine-density`, two sides, fitted on 5,000 rows.",
+        "The same for `vine-density`, two sides, fitted once on 20,160 rows (95% interval).",
         ["τ", *FAMILIES],
         [
-            [tau, *(_words(fitted_run_length(copula, 5000, 600)) for copula in row)]
+            [tau, *(_words(fitted_run_length(copula, 20_160, 600)) for copula in row)]
             for tau, row in list(zip(TAUS, copulas, strict=True))[1::3]
         ],
     )
 
 
 def _shifts() -> Iterator[Finding]:
-    every = [Charts.of(Copula.with_tau(family, 0.5)) for family in FAMILIES]
+    by_tau = [_median_run_lengths(tau) for tau in SHIFTED_TAUS]
+    yield Table(
+        f"Run length after a shift, at τ = {' / '.join(map(str, SHIFTED_TAUS))}: "
+        "the median over the in-control families.",
+        ["Shift", "s", *CHARTS],
+        [
+            [*shift, *(" / ".join(map(_number, means)) for means in by_chart)]
+            for shift in by_tau[0]
+            for by_chart in [np.transpose([medians[shift] for medians in by_tau])]
+        ],
+    )
+
+
+def _median_run_lengths(tau: float, runs: int = 300) -> dict[tuple[str, object], np.ndarray]:
+    every = [Charts.of(Copula.with_tau(family, tau)) for family in FAMILIES]
     studies = {}
     for name, tags in (("one level", (0,)), ("both levels", (0, 1))):
         for s in SHIFTS:
-            studies[name, s] = [c.run_lengths(c.copula, s, tags, 400) for c in every]
+            studies[name, s] = [c.run_lengths(c.copula, s, tags, runs) for c in every]
     for s in SHIFTS:
         studies["correlation", s] = [
-            c.run_lengths(c.copula.shift_correlation(s), runs=400) for c in every
+            c.run_lengths(c.copula.shift_correlation(s), runs=runs) for c in every
         ]
     for family in FAMILIES:
         others = [c for c in every if c.copula.family != family]
         studies["family", f"to {family}"] = [
-            c.run_lengths(c.copula.shift_family(family), runs=400) for c in others
+            c.run_lengths(c.copula.shift_family(family), runs=runs) for c in others
         ]
-    medians = {
-        key: np.median([[one.mean for one in of_family] for of_family in lengths], axis=0)
-        for key, lengths in studies.items()
+    return {
+        shift: np.median([[one.mean for one in of_family] for of_family in lengths], axis=0)
+        for shift, lengths in studies.items()
     }
-    yield Table(
-        "Run length after a shift at τ = 0.5: the median over the in-control families.",
-        ["Shift", "s", *CHARTS],
-        [[*key, *(_number(mean) for mean in means)] for key, means in medians.items()],
-    )
 
 
 def _number(mean: float) -> str:
-    return "none" if math.isinf(mean) else f"{mean:.1f}" if mean < 10 else f"{mean:.0f}"
+    """Runs of 2,000 rows say little about a mean many times as long."""
+    return "∞" if mean > _LONGEST_SHOWN else f"{mean:.1f}" if mean < 10 else f"{mean:.0f}"
 
 
 def _mean(length: RunLength) -> str:

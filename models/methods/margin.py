@@ -8,7 +8,8 @@ import scipy
 
 from ..packing import storable
 
-_ROWS_BEYOND_THE_KNOTS = 3
+_ROWS_BEYOND_THE_KNOTS = 3  # so that a spike or two in training does not flatten a tail
+_KNOTS = 201
 _TAIL_BASE = 1.0  # in normal scores: the stretch whose slope is carried on beyond the last knot
 
 
@@ -19,30 +20,30 @@ class Margin:
 
     knots: np.ndarray
     scores: np.ndarray
-    tail_slopes: tuple[float, float]
+    slopes: np.ndarray  # dz/dx about each knot, smoothed
 
     @classmethod
     def fit(cls, x: np.ndarray) -> "Margin":
-        """Knots at evenly spaced normal scores, closer together the more rows there are."""
+        """Knots are training values at evenly spaced normal scores; ties take the mean rank."""
         n, (values, counts) = len(x), np.unique(x.round(10), return_counts=True)
         scores = scipy.special.ndtri((np.cumsum(counts) - counts / 2) / n)
         widest = -scipy.special.ndtri(min(_ROWS_BEYOND_THE_KNOTS / n, 0.1))
-        wanted = np.linspace(-widest, widest, max(round(widest * n**0.2), 3))
-        chosen = np.unique(np.rint(np.interp(wanted, scores, np.arange(len(scores))))).astype(int)
-        if len(chosen) < 2:
-            chosen = np.array([0, -1])
+        places = np.interp(np.linspace(-widest, widest, _KNOTS), scores, np.arange(len(scores)))
+        chosen = np.unique(np.rint(places)).astype(int)
+        chosen = chosen if len(chosen) > 1 else np.array([0, -1])
         knots, scores = values[chosen], scores[chosen]
-        ends, base = scores[[0, -1]], min(_TAIL_BASE, float(np.ptp(scores)))
-        spans = np.abs(np.interp(ends + base * np.array([1, -1]), scores, knots) - knots[[0, -1]])
-        return cls(knots, scores, (base / spans[0], base / spans[1]))
+        # Neighbouring values are too noisy for a slope; the stretch shrinks as a bandwidth does.
+        reach = np.full(len(knots), 2 * n**-0.2)
+        reach[[0, -1]] = _TAIL_BASE
+        low, high = np.clip([scores - reach, scores + reach], scores[0], scores[-1])
+        spans = np.interp(high, scores, knots) - np.interp(low, scores, knots)
+        return cls(knots, scores, (high - low) / spans)
 
     def normal_scores(self, x: np.ndarray) -> np.ndarray:
         below, above = np.minimum(x - self.knots[0], 0), np.maximum(x - self.knots[-1], 0)
         inside = np.interp(x, self.knots, self.scores)
-        return inside + self.tail_slopes[0] * below + self.tail_slopes[1] * above
+        return inside + self.slopes[0] * below + self.slopes[-1] * above
 
     def log_density(self, z: np.ndarray) -> np.ndarray:
-        """At the values whose normal scores are `z`: φ(z) dz/dx, with the slope made continuous."""
-        inner = (self.scores[2:] - self.scores[:-2]) / (self.knots[2:] - self.knots[:-2])
-        log_slopes = np.log([self.tail_slopes[0], *inner, self.tail_slopes[1]])
-        return np.interp(z, self.scores, log_slopes) - (z**2 + math.log(2 * math.pi)) / 2
+        """At the values whose normal scores are `z`: φ(z) dz/dx."""
+        return np.interp(z, self.scores, np.log(self.slopes)) - (z**2 + math.log(2 * math.pi)) / 2
