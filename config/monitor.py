@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_
 from ..models.errors import SettingsError
 from .values import Duration, PositiveDuration, Section, parse_duration
 
-_OFF_DELAY_ROWS = 60
+_OFF_DELAY_ROWS = 120  # Outlasts the cycles of most plants, so a fault in one state is one episode.
 _LONGEST_DEFAULT_OFF_DELAY = timedelta(hours=6)
 
 

@@ -38,7 +38,7 @@ def measure_levels(values: pd.DataFrame, states: pd.Series | None) -> Levels:
     if len(kept) > _MOST_ROWS:  # At random, as every k-th row could fall in step with a cycle.
         kept = np.random.default_rng(0).choice(kept, _MOST_ROWS, replace=False)
     sample = pd.DataFrame(x[kept])
-    by_state = sample.groupby(np.full(len(kept), "") if states is None else states.to_numpy()[kept])
+    by_state = sample.groupby(np.full(len(kept), "") if states is None else states.array[kept])
     medians = by_state.median().where(by_state.count() >= _LEAST_ROWS)
     deviations = sample.to_numpy() - medians.to_numpy()[by_state.ngroup().to_numpy(dtype=int)]
     counts = np.maximum(np.isfinite(deviations).sum(axis=0), 1)

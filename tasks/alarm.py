@@ -4,10 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
-from datetime import timedelta
+from datetime import UTC, timedelta
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from ..models.episodes import Stretch, find_episodes
@@ -96,7 +95,7 @@ def _advance(step: Step) -> tuple[Cursor, list[Episode]]:
     cursor.row, cursor.is_settled = before.row + len(rows.reason), False
     cursor.memory, cursor.memory_of, cursor.quiet = rows.memory, before.model_id, quiet
     open_episode, cursor.episode, episodes = cursor.episode, None, []
-    contributions = _contributions(step) if stretches else pd.DataFrame()
+    contributions = _contributions(step) if stretches else {}
     for stretch in stretches:
         start = before.row + stretch.start
         episode = open_episode if stretch.is_continued and open_episode else Episode(start, start)
@@ -110,30 +109,41 @@ def _advance(step: Step) -> tuple[Cursor, list[Episode]]:
     return cursor, episodes
 
 
-def _contributions(step: Step) -> pd.DataFrame:
-    """The contributions to rows in alarm, by position in the step."""
-    if step.rows.contributions is None:
-        return pd.DataFrame()
-    frame = step.rows.contributions.to_pandas()
-    frame.index = pd.Index((frame["ts"] - step.track.now) // step.track.timeline.interval)
-    frame["weight"] = (frame["share"] * step.rows.fault_index[frame.index]).fillna(0).round(9)
-    return frame[step.rows.is_alarm[frame.index]]
+def _contributions(step: Step) -> dict[str, np.ndarray]:
+    """Columns of the contributions to rows in alarm; `row` is the position in the step."""
+    table, timeline = step.rows.contributions, step.track.timeline
+    if table is None:
+        return {}
+    since_cursor = table["ts"].to_numpy() - np.datetime64(
+        step.track.now.astimezone(UTC).replace(tzinfo=None)
+    )
+    row = since_cursor // np.timedelta64(timeline.interval)
+    in_alarm = step.rows.is_alarm[row]
+    table, row = table.filter(in_alarm), row[in_alarm]
+    columns = {name: table[name].to_numpy() for name in ("share", "actual", "expected")}
+    weight = np.nan_to_num(columns["share"] * step.rows.fault_index[row]).round(9)
+    return {**columns, "tag": table["tag"].to_numpy().astype(str), "row": row, "weight": weight}
 
 
-def _extend(episode: Episode, stretch: Stretch, step: Step, contributions: pd.DataFrame) -> None:
+def _extend(
+    episode: Episode, stretch: Stretch, step: Step, contributions: dict[str, np.ndarray]
+) -> None:
     first_row, span = step.track.cursor.row, slice(stretch.start, stretch.end)
     episode.end = first_row + stretch.end
     index = np.where(step.rows.is_alarm[span], step.rows.fault_index[span], 0)
     peak = int(np.argmax(index.round(9)))
     if round(index[peak], 9) > round(episode.peak_index, 9):
         episode.peak_index, episode.peak_row = float(index[peak]), first_row + stretch.start + peak
-    own = contributions.loc[stretch.start : stretch.end - 1]
-    for tag, share in own.groupby("tag")["share"].sum().items():
-        episode.shares[str(tag)] = episode.shares.get(str(tag), 0.0) + float(share)
-    worst = own.sort_values("weight", ascending=False, kind="stable").drop_duplicates("tag")
-    for tag, *values in worst[["tag", "weight", "actual", "expected"]].itertuples(index=False):
-        if tag not in episode.worst or values[0] > episode.worst[tag][0]:
-            episode.worst[tag] = [float(value) for value in values]
+    first, end = np.searchsorted(contributions["row"], [stretch.start, stretch.end])
+    own = {name: column[first:end] for name, column in contributions.items()}
+    for tag in map(str, np.unique(own["tag"])):
+        rows = np.flatnonzero(own["tag"] == tag)
+        episode.shares[tag] = episode.shares.get(tag, 0.0) + float(np.nansum(own["share"][rows]))
+        worst = rows[np.argmax(own["weight"][rows])]
+        if tag not in episode.worst or own["weight"][worst] > episode.worst[tag][0]:
+            episode.worst[tag] = [
+                float(own[key][worst]) for key in ("weight", "actual", "expected")
+            ]
 
 
 def _remember(cursor: Cursor, track: Track, episode: Episode, *, is_continued: bool) -> None:

@@ -7,9 +7,10 @@ import pandas as pd
 
 from ..config.monitor import MonitorSettings
 from ..models import make_monitor
-from ..models.drift import Levels, measure_levels
+from ..models.drift import Drift, Levels, find_drifts, measure_levels
 from ..models.errors import FitError
 from ..models.monitor import Monitor
+from ..models.results import FitReport
 from .held_out import Comparison, compare_on_held_out
 from .partition import Rows, partition
 from .selection import Selection
@@ -24,6 +25,7 @@ class TrainingJob:
     grid: pd.DataFrame
     left_out: np.ndarray
     rival: Monitor | None  # The model in service, when the candidate has to match it.
+    baseline: Levels | None
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,9 @@ class Candidate:
     """A fit, or why there is none: `fit_error` is the data's fault and `error` is not."""
 
     model: Monitor | None = None
+    report: FitReport | None = None
     levels: Levels | None = None
+    drifts: list[Drift] = field(default_factory=list)
     comparison: Comparison | None = None
     kept_share: float | None = None
     kept_by_state: dict[str, float] = field(default_factory=dict)
@@ -65,9 +69,12 @@ def _fit(job: TrainingJob) -> Candidate:
         model = fit(rows)
     except FitError as error:
         return Candidate(kept_share=kept_share, fit_error=str(error))
+    levels, regressors = measure_levels(rows.values, rows.states), job.settings.regressors
     return Candidate(
         model,
-        levels=measure_levels(rows.values, rows.states),
+        report=model.report,
+        levels=levels,
+        drifts=find_drifts(job.baseline, levels, regressors=regressors) if job.baseline else [],
         comparison=job.rival and compare_on_held_out(fit, job.rival, rows),
         kept_share=kept_share,
         kept_by_state=_kept_by_state(every_row, rows),
@@ -78,6 +85,6 @@ def _kept_by_state(every_row: Rows, rows: Rows) -> dict[str, float]:
     if every_row.states is None or (every_row.has_data == rows.has_data).all():
         return {}
     is_kept = pd.Series(rows.has_data[every_row.has_data])
-    by_state = is_kept.groupby(every_row.states.to_numpy()[every_row.has_data])
+    by_state = is_kept.groupby(every_row.states.array[every_row.has_data], observed=True)
     shares = by_state.mean()[by_state.size() >= _LEAST_ROWS_OF_A_KNOWN_STATE]
     return {str(state): float(share) for state, share in shares.items()}

@@ -31,13 +31,21 @@ class Expression:
     text: str
     tags: tuple[str, ...]
     sql: str
+    is_condition: bool = False
+
+    @property
+    def column(self) -> str:
+        """A name for its values that no tag has, and that monitors with the same rule share."""
+        return f"\n{self.sql} {self.tags} {self.is_condition}"
 
 
-def compile_expression(text: str, known: Sequence[str]) -> Expression:
+def compile_expression(
+    text: str, known: Sequence[str], *, is_condition: bool = False
+) -> Expression:
     """Parse one expression and match its names to tags. `ts` is the row's local time."""
     by_key = {tag_key(tag): tag for tag in known}
     if tag_key(text) in by_key:  # A bare name needs no quotes, whatever it is made of.
-        return Expression(text, (by_key[tag_key(text)],), "c0")
+        return Expression(text, (by_key[tag_key(text)],), "c0", is_condition)
     tree = json.loads(_parse(text))
     tags: list[str] = []
     for node in _nodes(tree["statements"][0]["node"]["select_list"]):
@@ -53,20 +61,21 @@ def compile_expression(text: str, known: Sequence[str]) -> Expression:
         elif name.lower() != _LOCAL_TIME:
             raise SettingsError(f'"{text}" names an unknown tag "{name}".{suggest(name, known)}')
     select = _sandbox().cursor().execute("SELECT json_deserialize_sql(?)", [json.dumps(tree)])
-    return Expression(text, tuple(tags), select.fetchall()[0][0].removeprefix("SELECT "))
+    sql = select.fetchall()[0][0].removeprefix("SELECT ")
+    return Expression(text, tuple(tags), sql, is_condition)
 
 
-def evaluate(
-    expression: Expression, grid: pd.DataFrame, timezone: str, *, is_condition: bool = False
-) -> np.ndarray:
+def evaluate(expression: Expression, grid: pd.DataFrame, timezone: str) -> np.ndarray:
     """A number for each row: NaN where it cannot be known, and 1 or 0 for a condition."""
+    if expression.column in grid:
+        return grid[expression.column].to_numpy()
     columns = {
         f"c{position}": pa.array(grid[tag], from_pandas=True)
         for position, tag in enumerate(expression.tags)
     }
     local_time = pd.DatetimeIndex(grid.index).tz_convert(timezone).tz_localize(None)
     rows = pa.table({**columns, _LOCAL_TIME: pa.array(local_time)})
-    sql = f"CAST(({expression.sql}) AS BOOLEAN)" if is_condition else f"({expression.sql})"
+    sql = f"CAST(({expression.sql}) AS {_sql_type(expression)})"
     with _sandbox().cursor() as db:
         db.register("grid", rows)
         try:
@@ -78,13 +87,13 @@ def evaluate(
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def check_types(expression: Expression, text_tags: Sequence[str], *, is_condition: bool) -> None:
+def check_types(expression: Expression, text_tags: Sequence[str]) -> None:
     """Refuse what can work on no row, such as comparing a number with a word."""
     sample = ", ".join(
         ("'a mode'" if tag in text_tags else "1.0::DOUBLE") + f" AS c{position}"
         for position, tag in enumerate(expression.tags)
     )
-    wanted = "BOOLEAN" if is_condition else "DOUBLE"
+    wanted = _sql_type(expression)
     source = f"(SELECT TIMESTAMP '2020-01-01' AS ts, {sample})"
     with _sandbox().cursor() as db:
         try:
@@ -93,6 +102,10 @@ def check_types(expression: Expression, text_tags: Sequence[str], *, is_conditio
             pass  # The sample's fault, as in ln(x - 1).
         except duckdb.Error as error:
             raise _cannot_evaluate(expression, error) from None
+
+
+def _sql_type(expression: Expression) -> str:
+    return "BOOLEAN" if expression.is_condition else "DOUBLE"
 
 
 def _cannot_evaluate(expression: Expression, error: duckdb.Error) -> SettingsError:

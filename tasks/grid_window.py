@@ -7,16 +7,20 @@ import pandas as pd
 from duckdb import DuckDBPyConnection
 
 from ..storage.measurements import read_grid
+from .expressions import evaluate
+from .selection import Selection
 
 
 class GridWindow:
-    def __init__(self, db: DuckDBPyConnection, interval: timedelta, tags: Sequence[str]) -> None:
-        self._db, self._interval, self._tags = db, interval, tags
+    def __init__(
+        self, db: DuckDBPyConnection, interval: timedelta, selections: Sequence[Selection]
+    ) -> None:
+        self._db, self._interval, self._selections = db, interval, selections
         self._held = pd.DataFrame()
         self._span: tuple[datetime, datetime] | None = None
 
-    def rows(self, tags: Sequence[str], start: datetime, end: datetime) -> pd.DataFrame:
-        """The grid's rows in `[start, end)`."""
+    def rows(self, selection: Selection, start: datetime, end: datetime) -> pd.DataFrame:
+        """The grid's rows in `[start, end)`, with the selection's tags and expressions."""
         if self._span is None or start > self._span[1] or end < self._span[0]:
             self._held, self._span = self._read(start, end), (start, end)
         first, last = self._span
@@ -25,7 +29,8 @@ class GridWindow:
         if end > last:
             self._held = pd.concat([self._held, self._read(last, end)])
         self._span = (min(start, first), max(end, last))
-        return self._held.iloc[self._position(start) : self._position(end)][list(tags)]
+        columns = [*selection.tags, *{each.column: None for each in selection.expressions}]
+        return self._held.iloc[self._position(start) : self._position(end)][columns]
 
     def release_before(self, moment: datetime) -> None:
         """Let go of rows that no monitor will ask for again."""
@@ -37,4 +42,9 @@ class GridWindow:
         return (moment - self._span[0]) // self._interval if self._span else 0
 
     def _read(self, start: datetime, end: datetime) -> pd.DataFrame:
-        return read_grid(self._db, self._interval, self._tags, start, end)
+        tags = sorted({tag for selection in self._selections for tag in selection.tags})
+        grid = read_grid(self._db, self._interval, tags, start, end)
+        for selection in self._selections:
+            for expression in selection.expressions:
+                grid[expression.column] = evaluate(expression, grid, selection.timezone)
+        return grid.copy()  # In one block, which is quicker to slice.

@@ -53,7 +53,7 @@ def verdict(
             f"It flags {rates.held_out_flag_rate:.1%} of held-out rows; the model in service "
             f"flags {rates.incumbent_flag_rate:.1%}."
         )
-    sentences.extend(candidate.model.report.notes if candidate.model else ())
+    sentences.extend(candidate.report.notes if candidate.report else ())
     sentences.extend(str(check.message) for check in warnings)
     return " ".join(filter(None, [*sentences, _hold(track)]))
 

@@ -38,7 +38,7 @@ def partition(selection: Selection, grid: pd.DataFrame) -> Rows:
     states = _states(selection, grid, reason)
     reason[np.isnan(values.to_numpy()).all(axis=1)] = "no_data"
     if selection.when:
-        is_on = evaluate(selection.when, grid, selection.timezone, is_condition=True)
+        is_on = evaluate(selection.when, grid, selection.timezone)
         reason[np.isnan(is_on)] = "no_data"
         reason[is_on == 0] = "off"
     for regressor in selection.regressors:
@@ -47,6 +47,8 @@ def partition(selection: Selection, grid: pd.DataFrame) -> Rows:
 
 
 def _blank(values: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
+    if not rows.any():
+        return values
     cells = values.to_numpy(dtype=float, copy=True)
     cells[rows] = np.nan
     return pd.DataFrame(cells, values.index, values.columns, copy=False)
@@ -61,14 +63,14 @@ def _states(selection: Selection, grid: pd.DataFrame, reason: np.ndarray) -> pd.
         reason[codes < 0] = "no_data"
     else:
         return None
-    return pd.Series(np.array([*names, None], dtype=object)[codes], grid.index, dtype=object)
+    return pd.Series(pd.Categorical.from_codes(codes, names), grid.index)
 
 
 def _first_match(selection: Selection, grid: pd.DataFrame, reason: np.ndarray) -> np.ndarray:
     codes = np.full(len(grid), -1)
     is_open = np.ones(len(grid), dtype=bool)
     for code, condition in enumerate(selection.states.values()):
-        is_met = evaluate(condition, grid, selection.timezone, is_condition=True)
+        is_met = evaluate(condition, grid, selection.timezone)
         codes[is_open & (is_met == 1)] = code
         # With its tag missing a condition might have held, so the later ones do not get the row.
         reason[is_open & np.isnan(is_met)] = "no_data"
@@ -85,7 +87,11 @@ def _combinations(tags: pd.DataFrame) -> tuple[np.ndarray, list[str]]:
 
 
 def _state_name(values: pd.Series) -> str:
-    words = [value if isinstance(value, str) else f"{value + 0:.15g}" for value in values]
+    words = [value if isinstance(value, str) else _exactly(value) for value in values]
     if len(words) == 1:
         return words[0]
     return ", ".join(f"{tag}={word}" for tag, word in zip(values.index, words, strict=True))
+
+
+def _exactly(number: float) -> str:
+    return repr(float(number) + 0).removesuffix(".0")  # Adding 0 turns -0 into 0.

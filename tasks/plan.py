@@ -62,9 +62,8 @@ def plan(
             if basis != old_basis:
                 monitor_results.set_basis(run.db, track.name, json.dumps(basis))
     for interval in {track.timeline.interval for track in run.tracks}:
-        sharing = [track for track in run.tracks if track.timeline.interval == interval]
-        tags = sorted({tag for track in sharing for tag in track.selection.tags})
-        run.windows[interval] = GridWindow(measurements, interval, tags)
+        sharing = [track.selection for track in run.tracks if track.timeline.interval == interval]
+        run.windows[interval] = GridWindow(measurements, interval, sharing)
 
 
 def _selections(run: Run) -> dict[str, Selection]:

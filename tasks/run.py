@@ -54,7 +54,7 @@ class Run:
         """Rows `[first, end)` of the monitor's grid, with the tags that it uses."""
         timeline = track.timeline
         window = self.windows[timeline.interval]
-        return window.rows(track.selection.tags, timeline.time(first), timeline.time(end))
+        return window.rows(track.selection, timeline.time(first), timeline.time(end))
 
     def note(self, checks: Iterable[Check]) -> None:
         """Remember the failures, for the summary and the exit status."""

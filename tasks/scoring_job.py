@@ -63,7 +63,8 @@ def _score(job: ScoringJob, model: Monitor, rows: Rows) -> ScoredRows:
         memory = model.take_over(history.values, history.states, memory)
     scored = model.advance(rows.values, rows.states, memory)
     scores = scored.scores
-    own_reason = scores["reason"].to_numpy(dtype=object, na_value="").astype("U13")
+    codes, names = pd.factorize(scores["reason"])
+    own_reason = np.array([*names, ""], dtype="U13")[codes]
     arrays = (
         scores["fault_index"].to_numpy(dtype=float),
         scores["is_flagged"].to_numpy(dtype=bool),
@@ -91,12 +92,12 @@ def _scores_table(
     tags_used: np.ndarray,
 ) -> pa.Table:
     count, is_scored = len(reason), reason == ""
-    states = [None] * count if rows.states is None else rows.states.to_numpy()
+    states = _repeated(None, count) if rows.states is None else pa.array(rows.states)
     return pa.table(
         {
             "monitor": _repeated(job.monitor, count),
             "ts": _stamps(rows.values.index),
-            "state": pa.array(states, pa.string()),
+            "state": states.cast(pa.string()),
             "model_id": _repeated(job.model_id, count),
             "fault_index": _nullable(fault_index),
             "is_flagged": is_flagged,

@@ -26,10 +26,13 @@ class Selection:
     timezone: str
 
     @property
+    def expressions(self) -> list[Expression]:
+        return [*self.states.values(), *self.regressors, *filter(None, [self.when])]
+
+    @property
     def tags(self) -> list[str]:
         """Every tag that its results depend on."""
-        expressions = [*self.states.values(), *self.regressors, *filter(None, [self.when])]
-        in_expressions = [tag for expression in expressions for tag in expression.tags]
+        in_expressions = [tag for expression in self.expressions for tag in expression.tags]
         return list(dict.fromkeys([*self.watched, *self.state_tags, *in_expressions]))
 
 
@@ -41,8 +44,8 @@ def select(site: Site, monitor: str, tags: Sequence[Row]) -> Selection:
 
     def compiled(key: str, text: str, *, is_condition: bool = True) -> Expression:
         with _under(f"monitors.{monitor}.{key}"):
-            expression = compile_expression(text, known)
-            check_types(expression, text_tags, is_condition=is_condition)
+            expression = compile_expression(text, known, is_condition=is_condition)
+            check_types(expression, text_tags)
             return expression
 
     states = {name: compiled(f"states.{name}", text) for name, text in settings.states.items()}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from ..models.drift import Drift, Levels, find_drifts
+from ..models.drift import Levels
 from ..models.packing import pack, unpack
 from ..storage.database import Row, insert_rows, transaction
 from ..storage.models import read_baseline
@@ -31,7 +31,6 @@ class Training:
     cause: str
     candidate: Candidate
     baseline_to: datetime | None
-    drifts: list[Drift]
 
     @property
     def keys(self) -> Row:
@@ -46,9 +45,11 @@ def train(run: Run, tracks: Sequence[Track]) -> None:
     if not due:
         return
     causes = {track: cause for track in due if (cause := track.training_cause())}
-    fits = run.spread(fit_candidate, (_job(run, *pair) for pair in causes.items()))
+    baselines = {t: read_baseline(run.db, t.name, t.baseline_from()) or {} for t in causes}
+    jobs = (_job(run, track, cause, baselines[track]) for track, cause in causes.items())
+    fits = run.spread(fit_candidate, jobs)
     trainings = [
-        Training(track, cause, candidate, *_drifts(run, track, candidate))
+        Training(track, cause, candidate, baselines[track].get("ts"))
         for (track, cause), candidate in zip(causes.items(), fits, strict=True)
     ]
     checks = [
@@ -65,7 +66,7 @@ def train(run: Run, tracks: Sequence[Track]) -> None:
         add_checkpoints(run.db, [track.checkpoint() for track in going_on])
 
 
-def _job(run: Run, track: Track, cause: str) -> TrainingJob:
+def _job(run: Run, track: Track, cause: str, baseline: Row) -> TrainingJob:
     first, selection = max(track.window_start, 0), track.selection
     # A tag that has not come into being yet must leave no trace, or history would depend on it.
     born = [tag for tag in selection.watched if _is_born(run.tags[tag], track.now)]
@@ -76,6 +77,7 @@ def _job(run: Run, track: Track, cause: str) -> TrainingJob:
         run.grid_rows(track, first, track.cursor.row),
         track.left_out(first, is_adoption=cause == "adoption"),
         rival=track.model if is_routine else None,
+        baseline=Levels(**unpack(baseline["levels"])) if baseline else None,
     )
 
 
@@ -83,18 +85,8 @@ def _is_born(tag: Row, now: datetime) -> bool:
     return tag["first_reading_at"] is None or tag["first_reading_at"] <= now
 
 
-def _drifts(run: Run, track: Track, candidate: Candidate) -> tuple[datetime | None, list[Drift]]:
-    found = candidate.levels and read_baseline(run.db, track.name, track.baseline_from())
-    if not found or not candidate.levels:
-        return None, []
-    baseline = Levels(**unpack(found["levels"]))
-    return found["ts"], find_drifts(
-        baseline, candidate.levels, regressors=track.settings.regressors
-    )
-
-
 def _tag_profile(training: Training) -> list[Row]:
-    model, named = training.candidate.model, training.track.selection.named
+    report, named = training.candidate.report, training.track.selection.named
     return [
         {
             **row,
@@ -104,7 +96,7 @@ def _tag_profile(training: Training) -> list[Row]:
             "is_twin": isinstance(row["twin_of"], str) and bool(row["twin_of"]),
             "ljung_box_p": None if math.isnan(row["ljung_box_p"]) else row["ljung_box_p"],
         }
-        for row in (model.report.tags.to_dict("records") if model else [])
+        for row in (report.tags.to_dict("records") if report else [])
     ]
 
 
@@ -118,7 +110,7 @@ def _state_profile(training: Training) -> list[Row]:
             "share_of_advised": row["rows"] / max(row["advised_rows"], 1),
             "fallback": "; the model of all states scores it" if row["is_pooled"] else "",
         }
-        for row in (candidate.model.report.states.to_dict("records") if candidate.model else [])
+        for row in (candidate.report.states.to_dict("records") if candidate.report else [])
     ]
     kept = candidate.kept_by_state if training.track.model else {}
     losses = [{"subject": state, "kept_share": share} for state, share in kept.items()]
@@ -135,8 +127,8 @@ def _model_profile(run: Run, training: Training) -> Row:
         row |= {"is_fitted": bool(candidate.model), "fit_error": candidate.fit_error}
     if track.model or not candidate.model:  # Any first model is better than none.
         row["kept_share"] = candidate.kept_share
-    if track.model and candidate.model and training.cause != "manual":
-        row["size_ratio"] = candidate.model.report.rows / track.model.report.rows
+    if track.model and candidate.report and training.cause != "manual":
+        row["size_ratio"] = candidate.report.rows / track.model.report.rows
     if rates := candidate.comparison:
         row |= vars(rates)
         if rates.held_out_flag_rate is not None and rates.incumbent_flag_rate is not None:
@@ -144,8 +136,11 @@ def _model_profile(run: Run, training: Training) -> Row:
         found, incumbent_found = rates.held_out_detection_rate, rates.incumbent_detection_rate
         if found is not None and incumbent_found is not None and incumbent_found >= 0.5:
             row["detection_ratio"] = found / incumbent_found
-    if training.baseline_to:
-        row |= {"drifted_tags": len(training.drifts), "drift": _describe_drifts(run, training)}
+    if training.baseline_to and candidate.model:
+        row |= {
+            "drifted_tags": len(training.candidate.drifts),
+            "drift": _describe_drifts(run, training),
+        }
     if training.cause == "adoption" and candidate.model and track.cursor.trouble:
         since = local_time(track.timeline.time(track.cursor.trouble[0]), run.site.timezone)
         row |= {"is_adoption": True, "trouble_since": since}
@@ -155,9 +150,9 @@ def _model_profile(run: Run, training: Training) -> Row:
 def _describe_drifts(run: Run, training: Training) -> str:
     named = [
         actual_beside_expected(drift.tag, drift.actual, drift.expected, run.tags)
-        for drift in training.drifts[:_DRIFTS_NAMED]
+        for drift in training.candidate.drifts[:_DRIFTS_NAMED]
     ]
-    others = len(training.drifts) - len(named)
+    others = len(training.candidate.drifts) - len(named)
     since = local_time(training.baseline_to or training.track.now, run.site.timezone)
     return f"Slow drift since {since}: {'; '.join(named)}{f'; {others} more' if others else ''}."
 
@@ -182,7 +177,7 @@ def _store(run: Run, trainings: Sequence[Training], checks: Sequence[Check]) -> 
                 "trained_to": track.now,
                 "reason": verdict(track, training.cause, candidate, refusals, warnings),
                 "cause": training.cause,
-                "training_rows": candidate.model and candidate.model.report.rows,
+                "training_rows": candidate.report and candidate.report.rows,
                 "tags": candidate.model and list(candidate.model.tags),
                 "is_passed": track in passed,
             }
@@ -191,7 +186,7 @@ def _store(run: Run, trainings: Sequence[Training], checks: Sequence[Check]) -> 
             blobs = {"model": candidate.model.to_bytes(), "levels": pack(vars(candidate.levels))}
             fitted.append({**keys, **blobs, "is_passed": track in passed})
         since = {"baseline_to": training.baseline_to}
-        drifts.extend({**keys, **since, **vars(drift)} for drift in training.drifts)
+        drifts.extend({**keys, **since, **vars(drift)} for drift in training.candidate.drifts)
     for table, rows in ((MODELS, models), (FITTED, fitted), (DRIFTS, drifts)):
         insert_rows(run.db, table, rows)
     run.candidates.extend(models)

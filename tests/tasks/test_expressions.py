@@ -16,9 +16,9 @@ GRID = pd.DataFrame(
 
 
 def value_of(text, **options):
-    expression = compile_expression(text, list(GRID))
-    check_types(expression, ["mode"], is_condition=options.get("is_condition", False))
-    return evaluate(expression, GRID, "America/Denver", **options)
+    expression = compile_expression(text, list(GRID), **options)
+    check_types(expression, ["mode"])
+    return evaluate(expression, GRID, "America/Denver")
 
 
 @pytest.mark.parametrize(
