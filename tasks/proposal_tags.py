@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .reading.profile import FEW_VALUES, TagProfile
-from .reading.vocabulary import words_of
+from .reading.vocabulary import MODE_WORDS, words_of
 
-_MODE_WORDS = {"state", "mode", "phase", "step", "status", "stage", "recipe", "grade", "code"}
 _VERDICT_WORDS = {
     *("anomaly", "changepoint", "label", "fault", "faulty", "failure", "alarm", "alarms"),
     *("attack", "trip", "error", "warning", "target", "class"),
@@ -79,7 +78,7 @@ def _is_numbered_mode(profile: TagProfile) -> bool:
     if not _has_few_whole_values(profile):
         return False
     is_small = -1 <= profile.low <= 1 and profile.high <= _MOST_UNNAMED_MODES
-    return is_small or bool(_MODE_WORDS & set(words_of(profile.tag)))
+    return is_small or bool(MODE_WORDS & set(words_of(profile.tag)))
 
 
 def _is_angle(profile: TagProfile) -> bool:

@@ -21,7 +21,7 @@ from .parquet import ParquetTable
 from .table import Table
 from .workbook import is_workbook, sheets
 
-_PIECE = 2**16
+PIECE_BYTES = 2**16
 _DEEPEST_NESTING = 3
 _PACKINGS: dict[bytes, tuple[str, Callable[..., Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
@@ -57,7 +57,7 @@ class _Content:
         try:
             with self.open() as stream:
                 read = getattr(stream, "read1", stream.read)  # Hands over all before a break.
-                while piece := read(_PIECE):
+                while piece := read(PIECE_BYTES):
                     unpacked += len(piece)
                     if self.packing:
                         check_unpacked(unpacked, self.size_on_disk)

@@ -32,7 +32,7 @@ def is_cut_off(block: Block, layout: Layout) -> bool:
         return len(last) < min(map(len, above))
     numbers = [found for cell in above if (found := _NUMBER.fullmatch(cell)) and found[1]]
     if parse_number(last) is None:
-        is_half_a_number = bool(numbers and re.fullmatch(r"[+-]|[+-]?[\d.,]+[eE][+-]?", last))
+        is_half_a_number = bool(re.fullmatch(r"[+-]|[+-]?[\d.,]+[eE][+-]?", last))
         return is_half_a_number or any(cell.startswith(last) for cell in above)
     if all("e" in cell.lower() and parse_number(cell) is not None for cell in above):
         return len(last.lower().partition("e")[2]) < min(

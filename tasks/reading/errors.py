@@ -32,4 +32,4 @@ def naming(where: object) -> Iterator[None]:
     try:
         yield
     except ReadError as error:
-        raise type(error)(f"{where}: {error}") from None
+        raise type(error)(f"{where}: {error}" if where else str(error)) from None

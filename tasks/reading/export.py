@@ -1,7 +1,7 @@
 """One export, opened: a file with all its sheets or packed files."""
 
 from collections.abc import Iterator
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -49,10 +49,13 @@ class Export:
         with naming(self.path):
             for part in find_parts(self.path, self._options):
                 try:
-                    with naming(part.name) if part.name else nullcontext():
-                        yield from self._read(part)
+                    with naming(part.name):
+                        reader = self._open(part)
                 except NotATableError as error:
                     passed_over.append(error)
+                    continue
+                with naming(part.name):
+                    yield from self._read(reader)
             if not self.facts:
                 raise next(iter(passed_over), NotATableError("it holds no table."))
             self._check_some_row_was_read()
@@ -75,20 +78,19 @@ class Export:
     def _open(self, part: Part) -> TableReader:
         return TableReader(part, self._options, self._timezone, lambda: self._order_of_any_part)
 
-    def _read(self, part: Part) -> Iterator[Readings]:
-        reader = self._open(part)
+    def _read(self, reader: TableReader) -> Iterator[Readings]:
         spans: dict[str, tuple[int, int]] = {}
         for readings in reader.readings(self.counts):
             tag = self._names.setdefault(tag_key(readings.tag), readings.tag)
             self.counts.readings += len(readings.ts)
             if readings.quality is not None:
                 self.counts.bad_cells += len(readings.ts) - readings.quality.null_count
-            if part.is_sheet:
+            if reader.part.is_sheet:
                 first, last = int(readings.ts.min()), int(readings.ts.max())
                 before = spans.get(tag, (first, last))
                 spans[tag] = min(first, before[0]), max(last, before[1])
             yield readings if tag == readings.tag else replace(readings, tag=tag)
-        self._check_sheets_differ(part.name, spans)
+        self._check_sheets_differ(reader.part.name, spans)
         self._take_account_of(reader)
 
     def _take_account_of(self, reader: TableReader) -> None:

@@ -41,7 +41,7 @@ def parse_number(text: str, mark: str = ".", *, is_strict: bool = False) -> floa
 def _without_ornament(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
-    text = text.strip().removeprefix("'").removeprefix('="').strip('"').removesuffix("%").strip()
+    text = re.sub(r'^="(.*)"$', r"\1", text.strip()).strip("'").removesuffix("%").strip()
     if text.startswith("(") and text.endswith(")"):
         return "-" + text[1:-1]
     return "-" + text[:-1] if text.endswith("-") else text

@@ -34,6 +34,8 @@ def screen(
     for start in range(0, len(stampless), _ROWS_AT_A_TIME):
         some = stampless[start : start + _ROWS_AT_A_TIME]
         for index, row in zip(some, block.take(some).rows(), strict=True):
+            if is_last[index] and _is_half_a_tag(row.cells, block, layout):
+                continue
             if kind := _kind_of_other_row(row.cells, layout):
                 counts.skip(kind, 1)
                 is_other[index] = True
@@ -63,6 +65,12 @@ def _any_filled(block: Block, columns: range | list[int]) -> np.ndarray:
         if block.column(column).null_count < len(block):
             is_filled |= is_true(pc.not_equal(pc.utf8_trim_whitespace(block.text(column)), ""))
     return is_filled
+
+
+def _is_half_a_tag(cells: list[str], block: Block, layout: Layout) -> bool:
+    if block.ending == "closed" or len(cells) != 1 or 0 not in layout.tag_columns:
+        return False
+    return bool(is_true(pc.starts_with(block.text(0)[:-1], cells[0].lstrip('"'))).any())
 
 
 def _kind_of_other_row(cells: list[str], layout: Layout) -> str | None:

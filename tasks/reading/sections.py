@@ -1,6 +1,7 @@
 """A table's blocks, each with the layout that holds for it: joined files change their header."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import PurePath
 
 import numpy as np
@@ -10,9 +11,11 @@ import pyarrow.compute as pc
 from ...config.source import ReadOptions
 from .errors import NotATableError
 from .header import has_numbers
-from .layout import Layout, find_layouts
+from .layout import Layout
 from .names import tag_key
-from .table import HEAD_ROWS, Block, Row, Table, is_true
+from .planner import find_layouts
+from .table import HEAD_ROWS, Block, Row, Table, cell_at, extent, is_true
+from .time_columns import is_written_stamp
 from .vocabulary import is_time_name
 
 
@@ -30,7 +33,10 @@ class Sections:
         for table in tables:
             head = table.head()
             try:
-                return table, find_layouts(head, self._options, self._path)
+                layouts = find_layouts(head, self._options, self._path)
+                if table.separator == " " and _is_prose(layouts[0]):
+                    raise NotATableError("it holds no table.")
+                return table, layouts
             except NotATableError as error:
                 if table.separator != " " and _is_header_alone(head):
                     return table, []
@@ -80,23 +86,31 @@ class Sections:
         for index, row in zip(suspects.tolist(), block.take(suspects).rows(), strict=True):
             keys = [tag_key(cell) for cell in row.cells]
             is_header = sum(map(bool, keys)) > 1 and time_name and time_name in keys
-            if is_header and keys != written and row.cells not in layout.header.below:
-                try:
-                    rows = block.slice(index, index + HEAD_ROWS).rows()
+            is_known = (
+                extent(keys) == extent(written) and keys[: len(written)] == written[: len(keys)]
+            )
+            if not is_header or is_known or row.cells in layout.header.below:
+                continue
+            if any(map(is_written_stamp, row.cells)):  # As in `Date,2024-03-15` under a report.
+                continue
+            for rows in (block.slice(index, index + HEAD_ROWS).rows(), _reordered(layout, row)):
+                with suppress(NotATableError):
                     return index, find_layouts(rows, self._options, self._path)
-                except NotATableError:
-                    return index, self._renamed(layout, row)
         return None
 
-    def _renamed(self, layout: Layout, names: Row) -> list[Layout]:
-        """For a header with no data below it in its block: the old sample in the new order."""
-        old = [tag_key(name) for name in layout.header.written]
-        places = [old.index(key) if key in old else len(old) for key in map(tag_key, names.cells)]
-        sample = [
-            Row(names.line + 1, [cells[place] if place < len(cells) else "" for place in places])
-            for cells in layout.header.sample
-        ]
-        return find_layouts([names, *sample], self._options, self._path)
+
+def _reordered(layout: Layout, names: Row) -> list[Row]:
+    """For a header with no data below it in its block: the old sample, in the new order."""
+    old = [tag_key(name) for name in layout.header.written]
+    places = [old.index(key) if key in old else len(old) for key in map(tag_key, names.cells)]
+    sample = ([cell_at(cells, place) for place in places] for cells in layout.header.sample)
+    return [names, *(Row(names.line + 1, cells) for cells in sample)]
+
+
+def _is_prose(layout: Layout) -> bool:
+    """Split at its spaces, any sentence with a date in it looks like a row."""
+    cells = [cell for channel in layout.channels for cell in layout.header.cells(channel.column)]
+    return 2 * sum(has_numbers([cell]) for cell in cells) < len(cells)
 
 
 def _is_header_alone(rows: list[Row]) -> bool:

@@ -18,6 +18,7 @@ from .dates import DAY, DateOrder
 from .errors import DateOrderError
 from .flags import FlagReader
 from .layout import Channel, Layout
+from .machines import machine_column
 from .names import tag_key, tidy_name
 from .numbers import find_decimal_mark
 from .readings import Counts, Readings
@@ -40,6 +41,9 @@ class TableReader:
     ) -> None:
         self.part = part
         self.sections = Sections(part.tables(), options, part.path)
+        if options.layout is None and (name := machine_column(self.sections)):
+            options = options.model_copy(update={"tag_column": name})
+            self.sections = Sections([self.sections.table], options, part.path)
         self.table = self.sections.table
         self.notes = self.table.notes
         self.units: dict[str, str] = {}

@@ -149,7 +149,9 @@ def _is_most_of_the_data(header: Header, rows: Sequence[Row]) -> bool:
     """A date in a title does not make a column of stamps."""
     below = sum(row.line > header.line for row in rows) - len(header.below)
     is_named = any(map(is_time_name, header.names))
-    return max(map(len, header.sample)) > 1 and (is_named or 2 * len(header.sample) > below)
+    has_values = len(header.sample) > _SAMPLE_ROWS or any(map(has_numbers, header.sample))
+    is_most = has_values and 2 * len(header.sample) > below
+    return max(map(len, header.sample)) > 1 and (is_named or is_most)
 
 
 def _holds(header: Header, column: int, test: Callable[[str], object]) -> bool:
@@ -210,7 +212,7 @@ def _choose(header: Header, columns: list[int]) -> list[TimeColumns]:
     def merit(column: int) -> tuple[bool, bool, bool]:
         name, cells = cell_at(header.names, column), header.cells(column)
         has_zone = "utc" in name.lower() or bool(re.search(r"(Z|[+-]\d\d:\d\d)$", cells[0]))
-        is_finest = 2 * len(set(cells)) > max(len(set(header.cells(other))) for other in columns)
+        is_finest = len(set(cells)) > 0.9 * max(len(set(header.cells(other))) for other in columns)
         return is_finest, is_time_name(name), has_zone
 
     dates = [_with_time_of_day(header, (column,)) for column in columns]
@@ -231,25 +233,35 @@ def _with_time_of_day(
     if has_time and not named:
         return TimeColumns(date, milliseconds=milliseconds)
     columns = [n for n in named or within or range(len(header.names)) if n not in date]
+    # In daily rows, a column that looks like a time of day is more likely a tag.
+    days = {tuple(cell_at(cells, n) for n in date) for cells in header.sample}
+    is_daily = not named and len(days) == len(header.sample)
+    if is_daily:
+        columns = [n for n in columns if not header.names[n] or _names_a_time(header.names[n])]
     for column in sorted(columns, key=lambda n: abs(n - date[-1] - 0.5)):
         if _holds(header, column, lambda text: parse_time(re.sub(_PLACEHOLDER_DATE, "", text))):
             return TimeColumns(date, (column,), "text", milliseconds)
-    if parts := _parts(header, _TIME_PARTS):
+    parts = _parts(header, _TIME_PARTS)
+    if parts and (not is_daily or squashed(header.names[parts[0]]) == "hour"):
         return TimeColumns(date, parts, "parts")
     for column in columns:
         name, cells = header.names[column], header.cells(column)
-        if not cells or not (named or is_time_name(name)) or is_written_stamp(cells[0]):
+        if not cells or not (named or _names_a_time(name)) or is_written_stamp(cells[0]):
             continue
         if all(0 <= _fraction(cell) <= 1 for cell in cells):
             return TimeColumns(date, (column,), "fraction")
         if named or all(parse_stamp(f"2000-01-01 {cell}", lambda: "day first") for cell in cells):
             return TimeColumns(date, (column,))
-        if len(set(header.cells(date[0]))) < len(cells):
+        if not is_daily:
             raise ReadError(
                 f'"{cells[-1]}" in column "{name}" is not a time of day that can be read.'
                 + how_to_set("time_column", '["Date", "Time"] and time_format', "--time-column")
             )
     return TimeColumns(date)
+
+
+def _names_a_time(name: str) -> bool:
+    return is_time_name(name) and squashed(name) not in ("t", "dt", "day")
 
 
 def _dates(header: Header, date: tuple[int, ...]) -> list[str]:

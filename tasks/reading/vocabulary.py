@@ -26,7 +26,7 @@ TAG_COLUMNS = _set("""
     id key entityid messstelle datenpunkt variabile capteur etiqueta
 """)
 VALUE_COLUMNS = _set("""
-    value values val reading result varvalue valuey tagvalue numericvalue floatvalue rawvalue pv
+    value values val reading result varvalue valuey tagvalue numericvalue floatvalue rawvalue
     measuredvalue measurement data wert messwert valeur valor valore waarde varde значение
 """)
 QUALITY_COLUMNS = _set("""
@@ -36,6 +36,8 @@ QUALITY_COLUMNS = _set("""
 # These name a quality only where the cells agree: `pump_status` is a tag of its own.
 LOOSE_QUALITY_COLUMNS = _set("status flag flags q state valid isvalid good isgood ok")
 DOUBT_COLUMNS = _set("questionable isquestionable bad isbad invalid suspect error")
+FLAG_COLUMNS = QUALITY_COLUMNS | LOOSE_QUALITY_COLUMNS | DOUBT_COLUMNS
+MODE_WORDS = _set("state mode phase step status stage recipe grade code")
 UNIT_COLUMNS = _set("unit units uom eu engunit engunits engineeringunits einheit unite unidad")
 COUNTER_COLUMNS = _set("record recordno recno row rowid rownumber index no nr line unnamed0")
 SUMMARY_WORDS = _set("""

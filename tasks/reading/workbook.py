@@ -3,16 +3,18 @@
 import re
 import zipfile
 from collections.abc import Callable, Iterator
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from functools import partial
 from itertools import islice
 from typing import IO, Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from ...config.source import ReadOptions
 from ...models.errors import suggest
+from .dates import SHORT_DATE
 from .errors import NotATableError, ReadError
 from .limits import MOST_SHEET_CELLS, MOST_WORKBOOK_UNPACKED, check_unpacked
 from .names import tag_key
@@ -97,6 +99,11 @@ class Sheet:
         self._rows = rows
         self.notes: list[str] = []
         texts = pa.array({cell for row in rows for cell in row if type(cell) is str}, pa.string())
+        if _undo_swapped_dates(rows, texts):
+            self.notes.append(
+                "Excel has swapped day and month in the dates up to the 12th, and left the others "
+                "as text. They are swapped back."
+            )
         self.decimal: str | None = decimal or find_decimal_mark([[texts]], None, self.notes)
 
     def describe(self) -> str:
@@ -125,6 +132,27 @@ class Sheet:
             minutes, rest = divmod(_without_drift(cell), timedelta(minutes=1))
             return f"{minutes // 60:02}:{minutes % 60:02}:{rest.total_seconds():06.3f}"
         return str(cell).strip()
+
+
+def _undo_swapped_dates(rows: list[list[Any]], texts: pa.Array) -> bool:
+    """Excel does this to a CSV file from a country with the other order of day and month."""
+    if not pc.any(pc.match_substring_regex(texts, f"^{SHORT_DATE}")).as_py():
+        return False
+    is_changed = False
+    for column in range(len(rows[0])):
+        dated = [row for row in rows if isinstance(row[column], date)]
+        written = (re.match(SHORT_DATE, row[column]) for row in rows if type(row[column]) is str)
+        fields = [sorted(map(int, found.groups()[:2])) for found in written if found]
+        if not dated or not fields or any(row[column].day > 12 for row in dated):
+            continue
+        months = {month for month, _ in fields}
+        misfits = sum(row[column].month not in months for row in dated)
+        misfits_if_swapped = sum(row[column].day not in months for row in dated)
+        if all(day > 12 for _, day in fields) and misfits_if_swapped < misfits:
+            for row in dated:
+                row[column] = row[column].replace(month=row[column].day, day=row[column].month)
+            is_changed = True
+    return is_changed
 
 
 def _without_drift(elapsed: timedelta) -> timedelta:
