@@ -16,11 +16,19 @@ from .version import FORMAT, StoreError, refuse_newer
 
 DELIVERIES = table(
     "deliveries",
-    "Notifications that are owed or were sent. Not published.",
-    subject=("VARCHAR", "What the message is about, such as an alarm's id."),
+    "What the notifier has seen, and the messages that it still owes. Not published.",
+    status=(
+        "VARCHAR",
+        "Of an alarm: `settled` or `held`. Of a message: `owed`, or `sent` to one target. "
+        "`standing`: trouble that was announced and lasts. `horizon`: how far the data reached.",
+    ),
+    subject=("VARCHAR", "The message or the trouble."),
     target=("VARCHAR", "A digest of the address, which may hold a secret."),
-    status=("VARCHAR", "How far the delivery has come."),
-    detail=("VARCHAR", "Whatever is needed to try again."),
+    title=("VARCHAR", "The message's title."),
+    body=("VARCHAR", "Its text."),
+    alarm_id=("VARCHAR", "The alarm, if it is about one."),
+    monitor=("VARCHAR", "Its monitor; NULL for a sensor alarm."),
+    **journal_tables.SIGHTING,
     entered_at=("TIMESTAMPTZ", "When, by the wall clock."),
 )
 

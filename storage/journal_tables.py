@@ -8,6 +8,13 @@ _ENTRY = {
     "entered_at": ("TIMESTAMPTZ", "When, by the wall clock."),
 }
 
+# Corrected data can move an alarm's start, and with it its id. These find it again.
+SIGHTING = {
+    "alarm_tag": ("VARCHAR", "The alarm's first tag at the time."),
+    "alarm_started_at": ("TIMESTAMPTZ", "Its start at the time; corrected data can move it."),
+    "alarm_seen_until": ("TIMESTAMPTZ", "Its end at the time, or the end of the data if open."),
+}
+
 LABELS = table(
     "labels",
     "One row per period that someone marked.",
@@ -25,15 +32,16 @@ ACKNOWLEDGEMENTS = table(
     "One row each time someone acknowledged an alarm.",
     alarm_id=("VARCHAR", "The alarm."),
     monitor=("VARCHAR", "Its monitor; NULL for a sensor alarm."),
-    alarm_started_at=("TIMESTAMPTZ", "Its start when acknowledged; corrected data can move it."),
+    **SIGHTING,
     **_ENTRY,
 )
 
 SHELVES = table(
     "shelves",
-    "One row each time someone shelved an alarm; the latest counts.",
+    "One row each time someone shelved an alarm or a monitor, or ended a shelf; the latest counts.",
     alarm_id=("VARCHAR", "The alarm; NULL when a whole monitor was shelved."),
     monitor=("VARCHAR", "Its monitor; NULL for a sensor alarm."),
+    **SIGHTING,
     shelved_until=("TIMESTAMPTZ", "Wall-clock time at which the shelf ends."),
     **_ENTRY,
 )
