@@ -60,7 +60,7 @@ TAGS = table(
     is_text=("BOOLEAN", "Its values are words, found in `measurements.text`."),
     source=("VARCHAR", "The `files` setting of the source that first delivered it."),
     spacing_seconds=("DOUBLE", "Usual time between its first readings."),
-    first_reading_at=("TIMESTAMPTZ", "Its earliest reading; NULL if its column is empty."),
+    first_reading_at=("TIMESTAMPTZ", "Its earliest reading."),
     last_reading_at=("TIMESTAMPTZ", "Its latest reading."),
 )
 
@@ -74,7 +74,7 @@ FILE_TAGS = table(
     numbers=("BIGINT", "Good readings that are numbers."),
     switches=("BIGINT", "Good readings that are true/false or on/off."),
     words=("BIGINT", "Good readings that are other words."),
-    first=("BIGINT", "Its earliest reading; NULL if its column is empty."),
+    first=("BIGINT", "Its earliest reading."),
     last=("BIGINT", "Its latest reading."),
     spacing=("BIGINT", "Median time between its first readings."),
 )

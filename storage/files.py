@@ -93,14 +93,14 @@ def replace_files(
 def read_holdings(db: DuckDBPyConnection) -> list[Row]:
     """What the files in use hold of each tag, taken together. Times are shifted stamps.
 
-    `covered_until` is where the latest file with a column for the tag ends, even an empty one.
+    `covered_until` is where the latest file that holds the tag ends.
     """
     return fetch(
         db,
         """WITH held AS (
                SELECT file_tags.*, source, source_number, -(stamp = 'end')::BIGINT AS shift,
                       epoch_us(last_reading_at) AS file_last,
-                      {'at': coalesce(first, 1::BIGINT << 62), 'path': path} AS age
+                      {'at': first, 'path': path} AS age
                FROM internal.file_tags JOIN files USING (stored_as) WHERE status = 'read'
            )
            SELECT key, arg_min(tag, age) AS tag, arg_max(unit, (file_last, age)) AS unit,

@@ -20,6 +20,8 @@ from .series import Series
 from .version import StoreError
 
 _PARTS = "plantwatch.parts"
+_SUMMARY = ".summary"
+_PAGE_ROWS = 1 << 17
 _SCHEMA = pa.schema(
     [
         pa.field("tag", pa.dictionary(pa.int32(), pa.string()), nullable=False),
@@ -78,7 +80,10 @@ def write_readings(path: Path) -> Iterator[PartWriter]:
             staged,
             _SCHEMA,
             compression="zstd",
-            use_dictionary=["tag", "value", "quality", "text"],
+            compression_level=-1,  # On sensor values as small as level 1, and a third faster.
+            use_dictionary=["tag", "quality", "text"],
+            write_batch_size=_PAGE_ROWS,
+            max_rows_per_page=_PAGE_ROWS,
             column_encoding={"ts": "DELTA_BINARY_PACKED"},
             write_statistics=False,
         ) as parquet,
@@ -109,11 +114,24 @@ def read_keys(path: Path) -> set[str]:
         return {key for part in parts for key in part["lengths"]}
 
 
+def write_summary(path: Path, summary: object) -> None:
+    """Say beside a file of readings what it holds, so that it outlives the work database."""
+    with written_whole(path.with_suffix(_SUMMARY)) as staged:
+        staged.write_text(json.dumps(summary), encoding="utf-8")
+
+
+def read_summary(path: Path) -> Any:
+    """None unless the file of readings and its summary were both written."""
+    beside = path.with_suffix(_SUMMARY)
+    return json.loads(beside.read_bytes()) if path.exists() and beside.exists() else None
+
+
 def sweep(folder: Path, keep: Collection[str]) -> None:
     """Delete what is no longer needed, and what a killed run left behind."""
-    for path in folder.iterdir():
-        if path.name not in keep and path.suffix in (".parquet", ".partial", ".summary"):
-            path.unlink()
+    for name in os.listdir(folder):  # noqa: PTH208 (thousands of files, every night)
+        stem, _, suffix = name.rpartition(".")
+        if f".{suffix}" in (".parquet", ".partial", _SUMMARY) and f"{stem}.parquet" not in keep:
+            (folder / name).unlink()
 
 
 @contextmanager

@@ -69,7 +69,7 @@ def align(
     A monitor without data, or one that the gate stops, gets no grid.
     """
     archive = Archive(SitePaths(site.folder).readings, read_files(db))
-    holdings = [held for held in read_holdings(db) if held["first"] is not None]
+    holdings = read_holdings(db)
     stored, limit = read_grids(db), to_stamp(until) if until else NEVER
     plans = _plans(site, db, holdings, archive, stored, limit)
     _forget_unused(db, stored, plans)
@@ -119,10 +119,10 @@ def _plans(
 ) -> list[_Plan]:
     """The grids that have rows, the finest first."""
     by_tag = {held["tag"]: held for held in holdings}
-    known = [row["tag"] for row in read_tags(db)]
+    known = sorted(by_tag)
     needs: dict[timedelta, dict[str, list[Row]]] = {}
     for name, monitor in site.monitors.items():
-        needed = [by_tag[tag] for tag in tags_needed(monitor, known) if tag in by_tag]
+        needed = [by_tag[tag] for tag in tags_needed(monitor, known)]
         interval = monitor.interval or site.site.interval
         if needed and (interval := interval or usual_interval(db, holdings, archive.records)):
             needs.setdefault(interval, {})[name] = needed

@@ -2,7 +2,6 @@
 
 import json
 import os
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from hashlib import sha256
@@ -28,7 +27,7 @@ from .gates import Check
 from .ingest_changes import changed_spans, first_difference, with_overlaps
 from .ingest_folder import Found, content_hashes, find_exports
 from .ingest_gate import INGEST, judge_files
-from .ingest_store import Job, store_export
+from .ingest_store import Job, recover, store_export
 from .progress import progress
 from .spread import Spread, on_threads
 
@@ -41,25 +40,26 @@ def ingest(site: Site, db: DuckDBPyConnection, *, spread: Spread = on_threads) -
     folder = SitePaths(site.folder).readings
     folder.mkdir(parents=True, exist_ok=True)
     earlier, exports = read_files(db), find_exports(site)
-    listed, jobs = _take_stock(site, exports, earlier, folder)
-    file_tags: list[Row] = []
-    with progress("Reading exports", sum(record.size_bytes or 0 for record in jobs)) as advance:
-        for record, stored in zip(jobs, spread(store_export, jobs.values()), strict=True):
-            listed.append(_named(replace(record, **stored.fields), jobs[record].export))
-            file_tags.extend(stored.tags)
+    recovered = [] if earlier else recover(folder)
+    listed, jobs = _take_stock(site, exports, earlier or [r for r, _ in recovered], folder)
+    file_tags = {stored.record.stored_as: stored.tags for stored in recovered}
+    with progress("Reading exports", sum(job.record.size_bytes or 0 for job in jobs)) as advance:
+        for record, tags in spread(store_export, jobs):
+            listed.append(record)
+            file_tags[record.stored_as] = tags
             advance(record.size_bytes or 0)
 
     settings = [_read_with(site, source) for source in site.sources]
     matched = {export.source_number for export in exports}
     judged, checks = judge_files(site, listed, settings, matched)
-    before, records = Archive(folder, earlier), _without_superseded(judged)
+    before, records = Archive(folder, earlier), _without_superseded(judged, folder)
     after = Archive(folder, records)
     spans = changed_spans(before, after)
     records = with_overlaps(records, before, after, spans)
     changed_from = first_difference(before, after, spans)
     with transaction(db):
         if records != earlier:
-            replace_files(db, records, file_tags)
+            replace_files(db, records, [row for rows in file_tags.values() for row in rows])
         if changed_from is not None:
             forget_checkpoints(db, changed_from)
         replace_tags(db, _tag_rows(site, read_holdings(db)))
@@ -70,13 +70,13 @@ def ingest(site: Site, db: DuckDBPyConnection, *, spread: Spread = on_threads) -
 
 def _take_stock(
     site: Site, exports: Sequence[Found], earlier: Sequence[FileRecord], folder: Path
-) -> tuple[list[FileRecord], dict[FileRecord, Job]]:
+) -> tuple[list[FileRecord], list[Job]]:
     """The records that need no reading, and the work to do for the others."""
     hashes, on_disk = content_hashes(exports, folder), set(os.listdir(folder))  # noqa: PTH208
     settings = [_read_with(site, source) for source in site.sources]
     latest = {record.path: record for record in earlier}
     records: list[FileRecord] = []
-    jobs: dict[FileRecord, Job] = {}
+    jobs: list[Job] = []
     for export in exports:
         source, old = site.sources[export.source_number - 1], latest.get(export.path)
         record = _blank(
@@ -88,23 +88,30 @@ def _take_stock(
         elif old and old.stored_as == name and name in on_disk:
             records.append(replace(_of_source(old, site, record.source), is_present=True))
         else:
-            jobs[record] = Job(export.location, source, site.timezone, folder / name)
+            jobs.append(Job(record, export.location, source, site.timezone, folder / name))
 
-    current = {record.identity for record in (*records, *jobs)}
-    for record in earlier:
-        # An export that is still there but no longer matched has been taken out on purpose.
-        is_withdrawn = record.path not in hashes and (site.folder / record.path).is_file()
-        if record.identity not in current and record.stored_as and not is_withdrawn:
-            if record.stored_as not in on_disk:
-                raise StoreError(
-                    f"{folder / record.stored_as} is missing, and so is its export, {record.path}. "
-                    "Restore either from a backup."
-                )
+    current = {record.identity for record in (*records, *(job.record for job in jobs))}
+    former = [record for record in earlier if record.identity not in current and record.stored_as]
+    # An export that is still there but no longer matched has been taken out on purpose.
+    withdrawn = {
+        record.identity
+        for record in former
+        if record.is_present and record.path not in hashes and (site.folder / record.path).is_file()
+    }
+    for record in former:
+        if record.stored_as not in on_disk:
+            raise StoreError(
+                f"{folder / str(record.stored_as)} is missing, and {record.path} no longer holds "
+                "its readings.\nRestore it from a backup. Or delete .plantwatch/work.duckdb, and "
+                "the next run recomputes everything from the readings that are left."
+            )
+        if record.identity not in withdrawn:
             records.append(replace(_of_source(record, site, record.source), is_present=False))
-    if not records and not jobs:
-        patterns = " or ".join(f'"{source.files}"' for source in site.sources)
+    in_use = {record.source for record in (*records, *(job.record for job in jobs))}
+    idle = [source.files for source in site.sources if source.files not in in_use]
+    if idle and (withdrawn or not in_use):  # A slip in a glob must not undo the history.
         raise SettingsError(
-            f"No file matches {patterns} in {site.folder}.\n"
+            f"""No file matches "{idle[0]}" in {site.folder}.\n"""
             "Put exports there, or correct files under [[sources]] in site.toml."
         )
     return records, jobs
@@ -144,28 +151,24 @@ def _of_source(record: FileRecord, site: Site, files: str) -> FileRecord:
     return record
 
 
-def _named(record: FileRecord, location: Path) -> FileRecord:
-    """With a reason that names the file as `files` does, wherever the site's folder is."""
-    return replace(
-        record, reason=record.reason and record.reason.replace(str(location), record.path)
-    )
-
-
-def _without_superseded(records: Sequence[FileRecord]) -> list[FileRecord]:
+def _without_superseded(records: Sequence[FileRecord], folder: Path) -> list[FileRecord]:
     """Drop versions that a later one covers in full, and exports that merely moved."""
-    by_path, by_content = defaultdict(list), {}
-    for record in records:
-        if record.status == "read" and record.is_present:
-            by_path[record.path].append(record)
-            by_content[record.content_hash, record.read_with] = record
+    present = [record for record in records if record.status == "read" and record.is_present]
+    by_path = {record.path: record for record in present}
+    by_content = {(record.content_hash, record.read_with): record for record in present}
+
+    keys = Archive(folder, []).keys
 
     def is_superseded(old: FileRecord) -> bool:
-        if old.is_present:
-            return False
-        covers = (new.first <= old.first and old.last <= new.last for new in by_path[old.path])
-        return any(covers) or (old.content_hash, old.read_with) in by_content
+        new, twin = by_path.get(old.path), by_content.get((old.content_hash, old.read_with))
+        if new and new.first <= old.first and old.last <= new.last:
+            return True
+        # Where a file's name is its tag, the same content may be another sensor's.
+        return twin is not None and keys(twin) == keys(old)
 
-    return sorted((r for r in records if not is_superseded(r)), key=lambda r: r.identity)
+    return sorted(
+        (r for r in records if r.is_present or not is_superseded(r)), key=lambda r: r.identity
+    )
 
 
 def _tag_rows(site: Site, holdings: Sequence[Row]) -> list[Row]:
@@ -176,8 +179,8 @@ def _tag_rows(site: Site, holdings: Sequence[Row]) -> list[Row]:
             "label": settings[held["key"]].label,
             "unit": settings[held["key"]].unit or held["unit"],
             "spacing_seconds": held["spacing"] and held["spacing"] / SECOND,
-            "first_reading_at": None if held["first"] is None else to_moment(held["first_stamp"]),
-            "last_reading_at": None if held["last"] is None else to_moment(held["last_stamp"]),
+            "first_reading_at": to_moment(held["first_stamp"]),
+            "last_reading_at": to_moment(held["last_stamp"]),
         }
         for held in holdings
     ]

@@ -8,7 +8,7 @@ from ..storage.database import Row
 from ..storage.files import FileRecord
 from ..storage.series import DAY, to_moment
 from .gates import Check, Gate, Rule, failures, validate
-from .ingest_store import FAR_APART
+from .ingest_stretches import FAR_APART
 
 _YEAR = 365 * DAY
 
@@ -35,8 +35,8 @@ INGEST = Gate(
             "has at most half of its rows rejected",
             "rejected_share",
             "set_aside",
-            "{subject}: {rejected_share:.0%} of its rows were rejected, so the rest may be misread. "
-            "See plantwatch inspect. {notes}",
+            "{subject}: {rejected_share:.0%} of its rows were rejected, so the rest may be "
+            "misread. See plantwatch inspect. {notes}",
             maximum=0.5,
         ),
         _NEAR,

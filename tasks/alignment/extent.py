@@ -50,7 +50,7 @@ def usual_interval(
 
 
 class Extent:
-    """The reach of the readings on one grid. `holdings` lists the tags that have any."""
+    """The reach of the readings on one grid."""
 
     def __init__(self, site: Site, holdings: Sequence[Row], step: int) -> None:
         self._site, self._holdings, self.step = site, holdings, step

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 
 from duckdb import DuckDBPyConnection
 
@@ -40,25 +41,31 @@ def update_grid(
     aligner = Aligner(archive, rules, rows.step, checkpoint and checkpoint["memory"])
     start = checkpoint["ts"] if checkpoint else rows.start
     what = f"Aligning to {format_duration(rows.step * MICROSECOND)}"
-    with progress(what, rows.end - start) as advance:
-        while start < rows.end:
-            longest = aligner.chunk_end(start)
-            end = min(stop for stop in (longest, pause_at, rows.end) if stop > start)
-            aligned = aligner.advance(Chunk(start, end, rows.step))
+
+    def align_from(start: int) -> tuple[AlignedChunk, Row]:
+        longest = aligner.chunk_end(start)
+        end = min(stop for stop in (longest, pause_at, rows.end) if stop > start)
+        aligned = aligner.advance(Chunk(start, end, rows.step))
+        return aligned, {
+            **{"interval_seconds": seconds, "ts": end, "is_kept": end == longest},
+            **{"looked_until": aligned.looked_until, "memory": aligner.to_bytes()},
+        }
+
+    # Storing a chunk takes as long as computing the next, so the two go side by side.
+    with progress(what, rows.end - start) as advance, ThreadPoolExecutor(1) as worker:
+        coming = worker.submit(align_from, start) if start < rows.end else None
+        while coming:
+            aligned, checkpoint = coming.result()
+            start, end = aligned.chunk.start, aligned.chunk.end
+            coming = worker.submit(align_from, end) if end < rows.end else None
             with transaction(db):
                 _write(db, aligned, grid["stored_until"], is_new_grid=stored is None)
-                replace_outages(
-                    db, seconds, start if start > rows.start else -NEVER, aligned.outages
-                )
+                open_at = start if start > rows.start else -NEVER
+                replace_outages(db, seconds, open_at, aligned.outages)
                 grid["stored_until"] = max(grid["stored_until"], end)
                 grids.save_grid(db, grid)
-                checkpoint = {
-                    **{"interval_seconds": seconds, "ts": end, "is_kept": end == longest},
-                    **{"looked_until": aligned.looked_until, "memory": aligner.to_bytes()},
-                }
                 grids.add_checkpoint(db, checkpoint)
             advance(end - start)
-            start = end
     return aligner
 
 

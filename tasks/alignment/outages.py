@@ -7,16 +7,16 @@ import numpy as np
 
 from ...models.packing import storable
 from ...storage.database import Row
-from ...storage.series import HOUR, SECOND
+from ...storage.series import DAY, HOUR, SECOND
 from .rows import GOOD, Chunk, stretches
 from .rules import TagRule
 
-_ALARM_AFTER, _ALARM_AFTER_ROWS = HOUR // 2, 3
+_ALARM_AFTER, _ALARM_AFTER_ROWS = HOUR // 2, 12
 
 
 def alarm_after(rule: TagRule, step: int) -> int:
     """How long a tag must have been unusable for a sensor alarm, in whole rows."""
-    duration = rule.alarm_after or max(_ALARM_AFTER, _ALARM_AFTER_ROWS * step)
+    duration = rule.alarm_after or max(_ALARM_AFTER, min(_ALARM_AFTER_ROWS * step, DAY))
     return -(-duration // step) * step
 
 

@@ -29,7 +29,7 @@ class Chunk:
 
 @dataclass
 class Fresh:
-    """The rows of a chunk in which a tag has readings of its own. Each array has one entry a row."""
+    """The rows of a chunk in which a tag has readings of its own, one entry to a row."""
 
     rule: TagRule
     rows: np.ndarray

@@ -1,5 +1,6 @@
 """Turns the tags' outages into as few sensor alarms as tell the story."""
 
+from bisect import insort
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -34,44 +35,49 @@ class Outage:
     until: int
     known_until: int
     patience: int  # How long it must last for an alarm.
+    unusual_at: int = 0  # When it has also outlasted the tag's habit.
 
-    def has_lasted(self) -> bool:
-        return self.lasted_at < min(self.until, self.known_until)
+    def reaches(self, moment: int) -> bool:
+        return moment < min(self.until, self.known_until)
 
 
 def sensor_alarms(outages: Iterable[Outage], tags: Mapping[str, Row], timezone: str) -> list[Row]:
     """Rows of `alarms`. Tags of one source that fail together share an alarm."""
     by_tag, by_source = defaultdict(list), defaultdict(list)
-    for outage in sorted(outages):
-        by_tag[outage.tag].append(outage)
+    for outage in sorted(outages, key=lambda outage: outage.since):
+        if outage.reaches(outage.lasted_at):
+            by_tag[outage.tag].append(outage)
     for own in by_tag.values():
-        by_source[own[0].source].extend(_joined(_beyond_habit(own)))
-    return [
-        _alarm(group, until, tags, timezone)
-        for together in by_source.values()
-        for group, until in _groups(together)
-    ]
+        by_source[own[0].source].extend(_joined(_with_habits(own)))
+    alarms = []
+    for together in by_source.values():
+        for group, until in _groups(together):
+            unusual = [o for o in group if o.reaches(o.unusual_at) and o.unusual_at < until]
+            if first := min(unusual, key=lambda o: (o.unusual_at, o.tag), default=None):
+                alarms.append(_alarm(first, group, until, tags, timezone))
+    return alarms
 
 
-def _beyond_habit(outages: Sequence[Outage]) -> Iterator[Outage]:
+def _with_habits(outages: Sequence[Outage]) -> Iterator[Outage]:
     """A tag that is silent every night, say, raises an alarm only when it stays so for longer."""
     recent: list[Outage] = []
     for outage in outages:
         recent = [earlier for earlier in recent if earlier.until > outage.since - _HABIT_MEMORY]
         lengths = sorted(e.until - e.since for e in recent if e.quality == outage.quality)
         habit = lengths[-_HABIT_COUNT] if len(lengths) >= _HABIT_COUNT else 0
-        lasted_at = max(outage.lasted_at, outage.since + _HABIT_FACTOR * habit)
-        if (unusual := replace(outage, lasted_at=lasted_at)).has_lasted():
-            yield unusual
+        yield replace(
+            outage, unusual_at=max(outage.lasted_at, outage.since + _HABIT_FACTOR * habit)
+        )
         recent.append(outage)
 
 
 def _joined(outages: Iterable[Outage]) -> list[Outage]:
-    """One tag's outages, with those that follow each other closely made into one."""
+    """One tag's outages; one that closely follows an unusual one carries it on."""
     joined: list[Outage] = []
     for outage in outages:
-        if joined and outage.since - joined[-1].until <= _TOGETHER:
-            joined[-1] = replace(joined[-1], until=outage.until)
+        last = joined[-1] if joined else None
+        if last and last.reaches(last.unusual_at) and outage.since - last.until <= _TOGETHER:
+            joined[-1] = replace(last, until=outage.until)
         else:
             joined.append(outage)
     return joined
@@ -82,18 +88,21 @@ def _groups(outages: list[Outage]) -> Iterator[tuple[list[Outage], int]]:
     heapify(outages)
     while outages:
         group = [heappop(outages)]
-        until = group[0].until
+        ends = [until := group[0].until]
         while outages and outages[0].lasted_at < min(group[0].lasted_at + _TOGETHER, until):
             group.append(heappop(outages))
-            until = sorted(outage.until for outage in group)[len(group) // 2]
+            insort(ends, group[-1].until)
+            until = ends[len(ends) // 2]
         yield group, until
         for outage in group:
-            if (rest := replace(outage, lasted_at=until + outage.patience)).has_lasted():
-                heappush(outages, rest)
+            if outage.reaches(again := until + outage.patience):
+                unusual_at = max(again, outage.unusual_at)
+                heappush(outages, replace(outage, lasted_at=again, unusual_at=unusual_at))
 
 
-def _alarm(group: Sequence[Outage], until: int, tags: Mapping[str, Row], timezone: str) -> Row:
-    first = group[0]
+def _alarm(
+    first: Outage, group: Sequence[Outage], until: int, tags: Mapping[str, Row], timezone: str
+) -> Row:
     failed = list(dict.fromkeys(outage.tag for outage in group))
     names = [tag_name(tag, tags) for tag in failed]
     if len(names) > _NAMED + 1:
@@ -103,9 +112,9 @@ def _alarm(group: Sequence[Outage], until: int, tags: Mapping[str, Row], timezon
     cause = _CAUSES.get(quality, f'reported "{quality}"')
     since = local_time(to_moment(min(outage.since for outage in group)), timezone)
     return {
-        "alarm_id": stable_id(f"sensor-{first.tag}", to_moment(first.lasted_at)),
+        "alarm_id": stable_id(f"sensor-{first.tag}", to_moment(first.unusual_at)),
         "kind": "sensor",
-        "started_at": to_moment(first.lasted_at),
+        "started_at": to_moment(first.unusual_at),
         "ended_at": None if until == NEVER else to_moment(until),
         "top_tags": failed,
         "summary": f"{listed(names)} {cause} from {since}.",

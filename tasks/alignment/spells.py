@@ -8,9 +8,9 @@ from ...models.packing import storable
 from ...storage.series import DAY, HOUR
 from .rows import after, latest, streak
 
-SHORTEST_SUSPECT = HOUR
+_SHORTEST_SUSPECT = HOUR
 # Only the start of a spell counts against a tag's liveliness: one freeze must not undo it.
-COUNTED_ROWS = 12
+_COUNTED_ROWS = 12
 _HABIT_FACTOR, _HABIT_MEMORY = 4, 30 * DAY
 
 
@@ -41,7 +41,7 @@ class Course:
         for number, start in enumerate(starts):
             recent = durations[(ends <= start) & (ends > start - _HABIT_MEMORY)]
             habits[number] = np.sort(recent)[-2] if len(recent) > 1 else 0
-        limits = np.maximum(_HABIT_FACTOR * habits, SHORTEST_SUSPECT)
+        limits = np.maximum(_HABIT_FACTOR * habits, _SHORTEST_SUSPECT)
         return suspects[self.duration[suspects] >= limits[spell]]
 
 
@@ -61,11 +61,11 @@ class Spells:
         since = latest(~goes_on, times, self.since)
         duration = times - since
         moves = self.moves + np.cumsum(~goes_on)
-        counted = self.counted + np.cumsum(length <= COUNTED_ROWS)
+        counted = self.counted + np.cumsum(length <= _COUNTED_ROWS)
 
         lasted = np.where(is_idle, 0, duration)
         before = after(self.lasted, lasted)
-        ends = np.flatnonzero(~goes_on & (before > SHORTEST_SUSPECT // _HABIT_FACTOR))
+        ends = np.flatnonzero(~goes_on & (before > _SHORTEST_SUSPECT // _HABIT_FACTOR))
         long_ones = self.long_ones + np.column_stack([times[ends], before[ends]]).tolist()
 
         self.length, self.since, self.lasted = int(length[-1]), int(since[-1]), int(lasted[-1])

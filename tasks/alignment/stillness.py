@@ -12,17 +12,17 @@ import numpy as np
 from ...models.packing import storable
 from ...storage.series import DAY, HOUR, NEVER
 from .rows import FROZEN, INTERPOLATED, Chunk, Fresh, after, stretches, tally
-from .spells import COUNTED_ROWS, Course, Spells
+from .spells import Course, Spells
 
 _PRINTED_DIGITS = 2e-5  # What rounding to six digits can leave of a straight line's curvature.
 _IDLE_MARGIN = 0.01  # Of the range so far.
 _OFF_BEFORE, _OFF_AFTER = 2 * HOUR, HOUR // 2  # When a tag's going off explains another's rest.
 
 _LEAST_MOVES = 100
-_LIVELY_SHARE = 0.5  # Of rows in which the value changes.
-_ROUGH_SHARE = 0.8  # Of rows in which it leaves the line through the two before.
-_LEAST_STILL_IF_COARSE = 7 * DAY
-_LEAST_STRAIGHT_ROWS = 30
+# The least share of rows in which a tag changes, and how long it may then stand still anyhow.
+_MAY_STAND_STILL = ((0.75, HOUR), (0.5, DAY), (0.0, 7 * DAY))
+_ROUGH_SHARE = 0.8  # Of rows in which a tag leaves the line through the two before.
+_LEAST_ROWS = 24
 
 # When a whole source stalls, its tags vouch for each other, and a few rows are proof enough.
 _STALL_ROWS, _STALL_TAGS, _STALL_SHARE = 5, 3, 0.9
@@ -94,16 +94,19 @@ def _suspects(tag: _Movement) -> list[tuple[Fresh, int, np.ndarray, np.ndarray]]
     """For each quality, the rows that would deserve it and the start of their spells."""
     rule, still, straight = tag.fresh.rule, tag.still, tag.straight
     found: list[tuple[int, Course, np.ndarray]] = []
-    is_ruled = tag.is_sloping & ~tag.is_idle & (straight.length >= _LEAST_STRAIGHT_ROWS)
+    is_ruled = tag.is_sloping & ~tag.is_idle & (straight.length >= _LEAST_ROWS)
     if "interpolated" in rule.checks and is_ruled.any():
         is_ruled &= straight.has_moved(_LEAST_MOVES, _ROUGH_SHARE)
         found.append((INTERPOLATED, straight, straight.unusual(is_ruled)))
-    is_still = ~tag.is_idle & (still.length >= COUNTED_ROWS) & (still.moves >= _LEAST_MOVES)
+    is_still = ~tag.is_idle & (still.length >= _LEAST_ROWS)
     if "frozen" in rule.checks and rule.frozen_after:
         tag.fresh.mark(tag.rows[(still.duration >= rule.frozen_after) & ~tag.is_off], FROZEN)
     elif "frozen" in rule.checks and is_still.any():
-        is_lively = still.has_moved(_LEAST_MOVES, _LIVELY_SHARE)
-        is_still &= is_lively | (still.duration >= _LEAST_STILL_IF_COARSE)
+        is_long = [
+            still.has_moved(_LEAST_MOVES, share) & (still.duration >= least)
+            for share, least in _MAY_STAND_STILL
+        ]
+        is_still &= np.any(is_long, axis=0)
         found.append((FROZEN, still, still.unusual(is_still)))
     return [
         (tag.fresh, quality, tag.rows[entries], course.since[entries])

@@ -29,7 +29,9 @@ def regular(spacing="1min", start="0s", **columns):
 def noisy(rows, tags="abcdef", *, spacing="1min", seed=0):
     """Lively tags at levels 10, 20, 30 and so on."""
     noise = np.random.default_rng(seed).normal(size=(len(tags), rows)).round(3) / 5
-    return regular(spacing, **{tag: (10 * (n + 1) + noise[n]).round(4) for n, tag in enumerate(tags)})
+    return regular(
+        spacing, **{tag: (10 * (n + 1) + noise[n]).round(4) for n, tag in enumerate(tags)}
+    )
 
 
 class Store:
@@ -99,5 +101,8 @@ def assert_same_history(found, expected, tables=("measurements", "alarms", "chec
     for name in tables:
         condition = "stage = 'align'" if name == "checks" else "true"
         pd.testing.assert_frame_equal(
-            found.table(name, condition), expected.table(name, condition), check_exact=True, obj=name
+            found.table(name, condition),
+            expected.table(name, condition),
+            check_exact=True,
+            obj=name,
         )

@@ -24,7 +24,9 @@ def slow_alignment(readings, rows, step, *, aggregate, fill, max_gap, logged):
             if len(before) and inside.index[0] - before.index[0] <= max_gap:
                 inside = pd.concat([before.set_axis([start]), inside])
             ends = [*inside.index[1:], start + step]
-            weights = [(end - ts).total_seconds() for ts, end in zip(inside.index, ends, strict=True)]
+            weights = [
+                (end - ts).total_seconds() for ts, end in zip(inside.index, ends, strict=True)
+            ]
         if aggregate == "angle":
             arrow = np.average(np.exp(1j * np.radians(inside.to_numpy())), weights=weights)
             return np.degrees(np.angle(arrow)) % 360
@@ -40,7 +42,9 @@ def slow_alignment(readings, rows, step, *, aggregate, fill, max_gap, logged):
         if later.empty or later.index[0] - before.index[-1] > max_gap:
             return np.nan
         left, right = before.index[-1].floor(step), later.index[0].floor(step)
-        return combined(left) + (combined(right) - combined(left)) * ((start - left) / (right - left))
+        return combined(left) + (combined(right) - combined(left)) * (
+            (start - left) / (right - left)
+        )
 
     return [combined(start) if len(own(start)) else filled(start) for start in rows]
 
