@@ -17,6 +17,7 @@ import scipy.stats
 from threadpoolctl import threadpool_limits
 
 from plantwatch.models import make_monitor
+from plantwatch.models.methods.vine_density import PAIR_FAMILIES
 from plantwatch.models.simulate.copulas import Copula
 
 from .reproduce.findings import Table
@@ -156,7 +157,7 @@ def vine() -> Iterator[Timing]:
     # Student pairs are by far the slowest, and here every pair is one.
     u = Copula("student", 0.6).sample(FORTNIGHT, 6)
     seconds = cpu_seconds(lambda: make_monitor("vine-density").fit(pd.DataFrame(u)), 1)
-    families = [pv.indep, pv.gaussian, pv.student, pv.clayton, pv.gumbel, pv.frank]
+    families = [getattr(pv.BicopFamily, family) for family in PAIR_FAMILIES]
     controls = pv.FitControlsVinecop(family_set=families, parametric_method="itau")
     bare = cpu_seconds(lambda: pv.Vinecop.from_data(np.asfortranarray(u), controls=controls), 1)
     work = "`vine-density`: fit 20,160 × 6, limits included"

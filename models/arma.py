@@ -93,7 +93,7 @@ def _nested_bic(design: np.ndarray, target: np.ndarray) -> np.ndarray:
     n, columns = design.shape
     if n <= columns:
         return np.arange(columns, dtype=float)
-    triangle = np.linalg.qr(np.column_stack([design, target]), mode="r")
+    triangle = np.asarray(np.linalg.qr(np.column_stack([design, target]), mode="r"))
     squares = np.cumsum(triangle[::-1, -1] ** 2)[::-1][1:]
     return n * np.log(np.maximum(squares / n, 1e-16)) + np.log(n) * np.arange(columns)
 

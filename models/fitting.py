@@ -94,7 +94,7 @@ def _training_rows(
             "Choose other tags or another training period."
         )
     values = values if len(used) == len(findings) else values[:, used]
-    names = table.state_names(~np.isnan(values).all(axis=1))
+    names = table.state_names(~np.isnan(np.fmax.reduce(values, axis=1)))
     if not names:
         raise FitError("No training row has both values and a state. Check the states.")
     states = _state_codes(table, names, table.states is not None)

@@ -48,14 +48,19 @@ class Table:
 
     def numbers(self, names: Sequence[str]) -> np.ndarray:
         """These columns as floats; NaN for text, infinities and columns that are not there."""
-        columns = np.empty((len(names), len(self)))
-        for column, name in zip(columns, names, strict=True):
-            position = self.positions.get(name)
-            column[:] = np.nan if position is None else _floats(self.frame.iloc[:, position])
-            # The sum of squares is the quickest sign that no cell needs a closer look.
-            with np.errstate(over="ignore"):
-                if not column @ column < _LARGEST_VALUE**2:
-                    column[np.abs(column) > _LARGEST_VALUE] = np.nan
+        where = np.array([self.positions.get(name, -1) for name in names], dtype=int)
+        if len(where) > 1 and set(self.frame.dtypes) == {np.dtype(float)}:
+            columns = self.frame.to_numpy().T[where]
+        else:
+            columns = np.empty((len(names), len(self)))
+            for column in np.flatnonzero(where >= 0):
+                columns[column] = _floats(self.frame.iloc[:, where[column]])
+        columns[where < 0] = np.nan
+        # The sum of squares is the quickest sign that no cell of a column needs a closer look.
+        with np.errstate(over="ignore", invalid="ignore"):
+            is_sound = np.vecdot(columns, columns) < _LARGEST_VALUE**2
+        for column in np.flatnonzero(~is_sound):
+            columns[column, np.abs(columns[column]) > _LARGEST_VALUE] = np.nan
         return columns.T
 
     def state_names(self, is_usable: np.ndarray) -> tuple[str, ...]:

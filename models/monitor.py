@@ -1,6 +1,5 @@
 """The one object that notebooks and the pipeline both use."""
 
-import math
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -54,6 +53,7 @@ class Monitor:
         self.method = method
         self.settings = settings
         self._model: Model | None = None
+        self._report: FitReport | None = None
 
     def __repr__(self) -> str:
         given = self.settings.model_dump(exclude_unset=True)
@@ -63,6 +63,7 @@ class Monitor:
     def fit(self, train: pd.DataFrame, states: pd.Series | None = None) -> Self:
         """Learn normal behaviour from `train`; FitError says why when no model is possible."""
         self._model = fit_model(method_class(self.method), self.settings, Table.of(train, states))
+        self._report = None
         return self
 
     def score(self, new: pd.DataFrame, states: pd.Series | None = None) -> pd.DataFrame:
@@ -176,28 +177,9 @@ class Monitor:
     @property
     def report(self) -> FitReport:
         """Which tags and states the model uses, and what else the user should know."""
-        model = self.model
-        advised = math.ceil(len(model.tags) ** 2 / 2)  # Odom 2018
-        tags = pd.DataFrame([vars(finding) for finding in model.findings])
-        tags = tags.astype({"reason": "str", "twin_of": "str"})
-        tags.insert(1, "is_used", tags["reason"].isna())
-        tags["ljung_box_p"] = [model.prefilter.ljung_box_p.get(tag, np.nan) for tag in tags["tag"]]
-        states = pd.DataFrame(
-            {
-                "state": model.state_names,
-                "rows": model.state_rows,
-                "advised_rows": advised,
-                "is_pooled": model.method.is_pooled,
-            }
-        )
-        notes = [f'"{f.tag}" is left out: it is {f.reason}.' for f in model.findings if f.reason]
-        notes += [f'"{f.tag}" repeats "{f.twin_of}".' for f in model.findings if f.twin_of]
-        notes += [
-            f'State "{name}" has {rows} training rows; at least {advised} are advised.'
-            for name, rows in zip(model.state_names, model.state_rows, strict=True)
-            if rows < advised
-        ]
-        return FitReport(sum(model.state_rows), tags, states, [*notes, *model.method.notes])
+        if self._report is None:
+            self._report = FitReport.of(self.model)
+        return self._report
 
     def _judge(self, table: Table, memory: Memory) -> tuple[np.ndarray, Verdict]:
         """Prefilter and score. The verdict's explanations are shares, and in the tags' units."""
@@ -244,7 +226,7 @@ class Monitor:
             side = np.where(columns["value"] < columns["lower_limit"], f"{below}, ", f"{above}, ")
             words = np.strings.add(words, np.where(columns["is_flagged"], side, ""))
         words = np.strings.rstrip(words, ", ")
-        return {"direction": pd.array(np.where(words == "", None, words), dtype="str")}
+        return {"direction": pd.Series(words, dtype="str").where(words != "").array}
 
 
 def _reasons(rows: Rows, filtered: Rows, is_warming: np.ndarray, verdict: Verdict) -> np.ndarray:

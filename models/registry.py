@@ -46,6 +46,5 @@ def check_settings(
 
 
 def _owners(key: str) -> str:
-    published = [name for name in METHODS if name != "auto"]
-    owners = [name for name in published if key in method_class(name).Settings.model_fields]
+    owners = [name for name in METHODS if key in method_class(name).Settings.model_fields]
     return f" It is a setting of {', '.join(owners)}." if owners else ""

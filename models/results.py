@@ -1,10 +1,12 @@
 """The frames that a monitor hands back."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from .fitting import Model
 from .frames import Table
 from .method import Memory, Reason, Trace
 
@@ -19,6 +21,30 @@ class FitReport:
     tags: pd.DataFrame  # tag, is_used, reason, twin_of, missing_share, ljung_box_p
     states: pd.DataFrame  # state, rows, advised_rows, is_pooled
     notes: list[str]
+
+    @classmethod
+    def of(cls, model: Model) -> "FitReport":
+        advised = math.ceil(len(model.tags) ** 2 / 2)  # Odom 2018
+        tags = pd.DataFrame([vars(finding) for finding in model.findings])
+        tags = tags.astype({"reason": "str", "twin_of": "str"})
+        tags.insert(1, "is_used", tags["reason"].isna())
+        tags["ljung_box_p"] = [model.prefilter.ljung_box_p.get(tag, np.nan) for tag in tags["tag"]]
+        states = pd.DataFrame(
+            {
+                "state": model.state_names,
+                "rows": model.state_rows,
+                "advised_rows": advised,
+                "is_pooled": model.method.is_pooled,
+            }
+        )
+        notes = [f'"{f.tag}" is left out: it is {f.reason}.' for f in model.findings if f.reason]
+        notes += [f'"{f.tag}" repeats "{f.twin_of}".' for f in model.findings if f.twin_of]
+        notes += [
+            f'State "{name}" has {rows} training rows; at least {advised} are advised.'
+            for name, rows in zip(model.state_names, model.state_rows, strict=True)
+            if rows < advised
+        ]
+        return cls(sum(model.state_rows), tags, states, [*notes, *model.method.notes])
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,8 @@ def screen_tags(values: np.ndarray, tags: Sequence[str]) -> list[TagFinding]:
     missing = is_missing.sum(axis=0) - empty_rows
     shares = missing / filled_rows if filled_rows else np.ones(len(tags))
     constants = is_constant(values)
-    findings, alike = [], {}
+    findings: list[TagFinding] = []
+    alike: dict[bytes, list[int]] = {}
     for column, tag in enumerate(tags):
         reason = twin = None
         if shares[column] == 1:

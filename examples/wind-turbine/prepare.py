@@ -28,6 +28,8 @@ if __name__ == "__main__":
     parser.add_argument("--site", type=Path, default=Path(__file__).parent)
     parser.add_argument("--degrees", type=float, default=10.0, help="size of the drift; 0 for none")
     arguments = parser.parse_args()
-    if missing := [file for file in arguments.files if not file.is_file()]:
-        parser.error(f"{missing[0]} is not a file. README.md says how to get the data.")
-    prepare(arguments.files, arguments.site, arguments.degrees)
+    # Windows shells leave a * for the program to expand.
+    files = [file for given in arguments.files for file in given.parent.glob(given.name)]
+    if not files:
+        parser.error(f"no file matches {arguments.files[0]}. README.md says how to get the data.")
+    prepare(files, arguments.site, arguments.degrees)

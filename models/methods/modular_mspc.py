@@ -14,7 +14,7 @@ from ..gaussian import LEAST_EIGENVALUE, distinct_patterns, holed_rows
 from ..method import Memory
 from ..packing import storable
 from ..scorer import Limits, Outcome, Scorer, Training
-from ..settings import Settings
+from ..settings import Settings as SharedSettings
 
 # An exact limit costs m³ for each set of missing tags. With many tags and few of them missing, it
 # is scaled by the mean of S₀ instead, since every term has the same variance.
@@ -50,7 +50,7 @@ def s0_limit(correlation: np.ndarray, alpha: float) -> float:
 class ModularMspc(Scorer):
     """S₀ over its limit. A missing tag drops out of both, with its pairs."""
 
-    Settings = Settings
+    Settings = SharedSettings
     statistics = ("s",)
     takes_missing = True
 
@@ -59,7 +59,7 @@ class ModularMspc(Scorer):
     alpha: float
 
     @classmethod
-    def fit(cls, training: Training, settings: Settings) -> Self:
+    def fit(cls, training: Training, settings: SharedSettings) -> Self:
         correlation = training.correlation
         return cls(correlation, s0_limit(correlation, settings.alpha), settings.alpha)
 

@@ -132,7 +132,7 @@ class Components:
         t2, spe = self._weights()
         t2, spe = t2 / t2_limit, spe / spe_limit
         if self.contributions == "decomposition":
-            return sum((x @ self._matrix(np.sqrt(weights))) ** 2 for weights in (t2, spe))
+            return (x @ self._matrix(np.sqrt(t2))) ** 2 + (x @ self._matrix(np.sqrt(spe))) ** 2
         form = self._matrix(t2 + spe)
         pull, blame = x @ form, np.zeros_like(x)
         for tag in np.unique(self.tags):

@@ -19,7 +19,7 @@ from ..settings import Count, Probability, Settings, Whole
 from .margin import Margin
 from .ranks import centred_ranks
 
-_FAMILIES = ("indep", "gaussian", "student", "clayton", "gumbel", "frank")
+PAIR_FAMILIES = ("indep", "gaussian", "student", "clayton", "gumbel", "frank")
 _FEWEST_ROWS = 50
 _SAMPLES_BEYOND_A_LIMIT = 5
 # Fitting time goes with pairs × rows. Six tags and 20,160 rows are fitted in full.
@@ -163,18 +163,18 @@ def _fit_vine(u: np.ndarray, trees: int | None) -> tuple[str, tuple[str, ...]]:
     if trees is None and m > _MOST_TAGS_IN_FULL:
         trees = _TREES_OF_A_LARGE_VINE
         remarks.append(f"The vine of {m} tags stops after {trees} trees; set trees for more.")
-    trees = min(trees or m, m - 1)
-    pairs = max(sum(range(m - trees, m)), 1)
+    depth: int = min(trees or m, m - 1)
+    pairs = max(sum(range(m - depth, m)), 1)
     if n > (kept := max(_MOST_PAIR_ROWS // pairs, _FEWEST_THINNED_ROWS)):
         # At random, since every nth row could fall in step with a cycle of the plant.
         u = u[np.random.default_rng(0).choice(n, kept, replace=False)]
         remarks.append(f"The vine is fitted on {kept} of the {n} rows; the margins on all.")
     controls = pv.FitControlsVinecop(
-        family_set=[getattr(pv.BicopFamily, family) for family in _FAMILIES],
+        family_set=[getattr(pv.BicopFamily, family) for family in PAIR_FAMILIES],
         parametric_method="itau",
         selection_criterion="aic",
         tree_criterion="tau",
-        trunc_lvl=trees,
+        trunc_lvl=depth,
     )
     vine = pv.Vinecop.from_data(np.asfortranarray(u), controls=controls)
     return vine.to_json(), tuple(remarks)

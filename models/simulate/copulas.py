@@ -1,7 +1,7 @@
 """Five copula families, and the level, correlation and family shifts of van Dalen 2020."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,7 @@ import scipy
 
 from ..errors import SettingsError, suggest
 
-FAMILIES = ("gumbel", "clayton", "frank", "normal", "student")
+FAMILIES: tuple[str, ...] = ("gumbel", "clayton", "frank", "normal", "student")
 _DEGREES = 3  # of the Student copula
 _EDGE = 1e-10  # Densities are infinite or zero on the edge itself.
 _LEAST_TAU = 1e-4
@@ -104,7 +104,7 @@ class Copula:
         return np.where(np.arange(u.shape[-1]) == 1, 1 - u, u) if self.is_mirrored else u
 
     def _log_frailty(self, rows: int, generator: np.random.Generator) -> np.ndarray:
-        """What a row's tags share: gamma (Clayton), positive stable (Gumbel), logarithmic (Frank)."""
+        """What a row's tags share: gamma (Clayton), stable (Gumbel) or logarithmic (Frank)."""
         a, uniform = 1 / self.parameter, 1 - generator.random(rows)
         if self.family == "clayton":
             return np.log(generator.standard_gamma(a + 1, rows)) + np.log(uniform) / a
@@ -161,4 +161,6 @@ def _student(u: np.ndarray, v: np.ndarray, rho: float) -> np.ndarray:
     return constant + (margins - joint - math.log1p(-(rho**2))) / 2
 
 
-_LOG_DENSITIES = dict(zip(FAMILIES, (_gumbel, _clayton, _frank, _normal, _student), strict=True))
+_LOG_DENSITIES: dict[str, Callable[[np.ndarray, np.ndarray, float], np.ndarray]] = dict(
+    zip(FAMILIES, (_gumbel, _clayton, _frank, _normal, _student), strict=True)
+)

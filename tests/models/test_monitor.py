@@ -42,6 +42,7 @@ def test_whole_number_states_match_whatever_their_type(frame):
     states = pd.Series(np.arange(600) // 50 % 2, frame.index)
     monitor = make_monitor("hotelling").fit(frame[:500], states)
     assert monitor.score(frame[500:], states.astype(float))["reason"].isna().all()
+    assert monitor.score(frame[500:], states.astype("category"))["reason"].isna().all()
     assert (monitor.score(frame[500:])["reason"] == "unknown_state").all()
 
 
