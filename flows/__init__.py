@@ -1,3 +1,5 @@
 """Prefect flows: nightly, backfill and retrain."""
 
-from . import runtime as runtime
+from .environment import turn_telemetry_off
+
+turn_telemetry_off()  # Here, so that it precedes the import of Prefect by any flow.

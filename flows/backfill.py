@@ -2,20 +2,53 @@
 
 from prefect import flow
 
-from ..config import load_site
-from ..config.values import parse_time
+from ..config import Site
+from ..models.errors import PlantwatchError
+from ..tasks.fleet import in_turn
 from ..tasks.outcome import Outcome
+from .attempt import attempt
 from .chain import recompute
+from .cluster import open_spread
+from .parameters import check_dask_address, parse_period
+
+
+class SitesFailedError(PlantwatchError):
+    """Fails the flow run, once every site has had its turn."""
+
+    def __init__(self, outcomes: list[Outcome], errors: dict[str, PlantwatchError]) -> None:
+        super().__init__(outcomes, errors)
+        self.outcomes, self.errors = outcomes, errors
+        self.exit_status = max(error.exit_status for error in errors.values())
+
+    def __str__(self) -> str:
+        return "\n\n".join(f"{site} failed.\n{error}" for site, error in self.errors.items())
 
 
 @flow(name="plantwatch-backfill", persist_result=False)
-def backfill(sites: list[str], start: str | None = None, end: str | None = None) -> list[Outcome]:
-    """Recompute the history of each site."""
-    return [
-        recompute(
-            site,
-            start=parse_time(start, site.timezone) if start else None,
-            end=parse_time(end, site.timezone) if end else None,
-        )
-        for site in map(load_site, sites)
-    ]
+def backfill(
+    sites: list[str], start: str | None = None, end: str | None = None, dask: str | None = None
+) -> list[Outcome]:
+    """Recompute the history of each site.
+
+    Args:
+        sites: The sites' folders, on the machine that runs the flow.
+        start: Recompute from this data time, instead of the first reading.
+        end: Take in no new data after this time.
+        dask: "local", or the address of a Dask scheduler.
+    """
+    check_dask_address(dask)
+    outcomes, errors = [], {}
+    with open_spread(dask) as spread_for:
+
+        def chain(site: Site) -> Outcome:
+            first, last = parse_period(start, end, site.timezone)
+            return recompute(site, start=first, end=last, spread=spread_for(site))
+
+        for site in in_turn(sites, [start, end], failed=errors):
+            try:
+                outcomes.append(attempt(site, "backfill", chain))
+            except PlantwatchError as error:
+                errors[site] = error
+    if errors:
+        raise SitesFailedError(outcomes, errors)
+    return outcomes

@@ -29,7 +29,8 @@ def recompute(
 ) -> Outcome:
     """Compute history anew from `start`."""
     with open_run(site, "backfill", spread=spread) as run:
-        return _pass_through(run, until=end, redo_from=start or BEGINNING)
+        stages.invalidate(run, start or BEGINNING)
+        return _pass_through(run, until=end)
 
 
 def train_now(site: Site, *, monitor: str | None = None) -> Outcome:
@@ -48,13 +49,12 @@ def _pass_through(
     run: Run,
     *,
     until: datetime | None = None,
-    redo_from: datetime | None = None,
     once_aligned: Callable[[Run], None] = lambda run: None,
 ) -> Outcome:
     stages.ingest(run)
-    stages.align(run, until, redo_from)
+    stages.align(run, until)
     once_aligned(run)
-    stages.plan(run, redo_from)
+    stages.plan(run)
     for monitors in rounds(run):
         stages.train(run, monitors)  # Prefilter and partition by state are part of each fit.
         stages.alarm(run, stages.score(run, monitors))

@@ -1,13 +1,20 @@
 """The retraining flow."""
 
+from functools import partial
+
 from prefect import flow
 
-from ..config import load_site
 from ..tasks.outcome import Outcome
+from .attempt import attempt
 from .chain import train_now
 
 
 @flow(name="plantwatch-retrain", persist_result=False)
 def retrain(site: str, monitor: str | None = None) -> Outcome:
-    """A new model now, for one monitor or all."""
-    return train_now(load_site(site), monitor=monitor)
+    """A new model now.
+
+    Args:
+        site: The site's folder, on the machine that runs the flow.
+        monitor: Only this monitor, instead of all.
+    """
+    return attempt(site, "retrain", partial(train_now, monitor=monitor))

@@ -6,11 +6,14 @@ import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
+from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from .paths import SitePaths
 from .version import StoreError
+
+_PATIENCE_SECONDS = 0.2
 
 
 class SiteBusyError(StoreError):
@@ -29,17 +32,12 @@ def user_name() -> str:
 def writer_lock(paths: SitePaths, purpose: str) -> Iterator[None]:
     """Hold the site's lock, or say who does."""
     paths.store.mkdir(exist_ok=True)
-    holder = paths.store / "lock-holder"
-    lock = FileLock(paths.lock, timeout=0.2, thread_local=False)
+    holder = _holder(paths)
+    lock = FileLock(paths.lock, timeout=_PATIENCE_SECONDS, thread_local=False)
     try:
         lock.acquire()
     except Timeout:
-        who = "another run"
-        with suppress(OSError):
-            who = holder.read_text(encoding="utf-8") or who
-        raise SiteBusyError(
-            f"{paths.root} is locked by {who}. Wait for that run to finish, then try again."
-        ) from None
+        raise _busy(paths) from None
     try:
         holder.write_text(
             f"a {purpose} run (process {os.getpid()}, {user_name()} on {socket.gethostname()}, "
@@ -52,12 +50,47 @@ def writer_lock(paths: SitePaths, purpose: str) -> Iterator[None]:
         lock.release()
 
 
-def is_locked(paths: SitePaths) -> bool:
-    """Whether a run is going on. A writer waits longer than this look takes."""
+@contextmanager
+def scheduler_lock(paths: SitePaths) -> Iterator[None]:
+    """Be the only `plantwatch schedule` of the site. It keeps no run from starting."""
+    paths.store.mkdir(exist_ok=True)
     try:
-        with FileLock(paths.lock, timeout=0):
+        held = FileLock(paths.store / "schedule-lock", timeout=0).acquire()
+    except Timeout:
+        raise SiteBusyError(
+            f"{paths.root} is served by another `plantwatch schedule`. Stop that one first."
+        ) from None
+    with held:
+        yield
+
+
+def is_locked(paths: SitePaths, *, patience: float = 0) -> bool:
+    """Whether a run is going on. A writer waits longer than this look takes."""
+    if not paths.store.is_dir():  # Trying the lock would create it.
+        return False
+    try:
+        with FileLock(paths.lock, timeout=patience):
             return False
     except Timeout:
         return True
     except OSError:  # Someone who may only read the site cannot try the lock.
-        return (paths.store / "lock-holder").exists()
+        return _holder(paths).exists()
+
+
+def refuse_if_locked(paths: SitePaths) -> None:
+    """Say who holds the lock, before the time is spent that a run needs to start."""
+    if is_locked(paths, patience=_PATIENCE_SECONDS):
+        raise _busy(paths)
+
+
+def _holder(paths: SitePaths) -> Path:
+    return paths.store / "lock-holder"
+
+
+def _busy(paths: SitePaths) -> SiteBusyError:
+    who = "another run"
+    with suppress(OSError):
+        who = _holder(paths).read_text(encoding="utf-8") or who
+    return SiteBusyError(
+        f"{paths.root} is locked by {who}. Wait for that run to finish, then try again."
+    )

@@ -5,56 +5,69 @@ from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from uuid import uuid4
 
-import duckdb
-
 from ..config import Site
 from ..models.errors import PlantwatchError
-from ..storage.database import Row, connect
+from ..storage.alarms import read_alarms
+from ..storage.database import Row
 from ..storage.journal import Journal
 from ..storage.journal_tables import RUNS
 from ..storage.lock import writer_lock
 from ..storage.paths import SitePaths
-from ..storage.schema import bring_up_to_date
-from ..storage.version import StoreError
+from ..storage.published import open_published
+from ..storage.recovery import open_store
+from ..storage.snapshot import latest_snapshot
+from .failure import explained
+from .gates import Check
 from .run import Run
-from .spread import Spread, on_threads
+from .spread import Spread, on_threads, one_blas_thread
 
 
 @contextmanager
 def open_run(site: Site, flow: str, *, spread: Spread = on_threads) -> Iterator[Run]:
     """Hold the site for a flow. If the block fails, the published results stay as they were."""
     paths = SitePaths.of(site.folder)
-    with writer_lock(paths, flow), _work_database(paths) as db:
-        run = Run(site, db, published=paths.results, spread=spread)
-        run.entry = _log_start(run.journal, flow)
-        try:
-            yield run
-        except BaseException as error:
-            status = "failed" if isinstance(error, Exception) else "interrupted"
-            ending = {"ended_at": datetime.now(UTC), "status": status, "message": str(error)}
-            with suppress(PlantwatchError):  # On a full disk, the first error is the one to show.
-                _log(run.journal, {**run.entry, **ending})
-            raise
-        _log(run.journal, run.entry)
+    with explained(site.folder), writer_lock(paths, flow), one_blas_thread():
+        db, repairs = open_store(paths)
+        with closing(db):
+            run = Run(site, db, published=latest_snapshot(paths), spread=spread)
+            run.note(_as_warning(repair) for repair in repairs)
+            _measure_news_against_the_published(run, paths)
+            with _logged(run, flow), explained(site.folder):
+                yield run
+
+
+def _measure_news_against_the_published(run: Run, paths: SitePaths) -> None:
+    """After a run that did not finish, the work database has alarms that nobody has seen."""
+    runs = run.journal.rows(RUNS)
+    if runs and runs[-1]["status"] not in ("done", "set_aside"):
+        run.earlier_alarms = set()
+        with suppress(PlantwatchError), open_published(paths) as published:
+            run.earlier_alarms = {alarm["alarm_id"] for alarm in read_alarms(published)}
 
 
 @contextmanager
-def _work_database(paths: SitePaths) -> Iterator[duckdb.DuckDBPyConnection]:
+def _logged(run: Run, flow: str) -> Iterator[None]:
+    for killed in run.journal.rows(RUNS, status="running"):  # We hold the lock, so they are dead.
+        _log(run.journal, {**killed, "status": "interrupted"})
+    run.entry = {"run_id": uuid4().hex, "flow": flow, "started_at": datetime.now(UTC)}
+    _log(run.journal, {**run.entry, "status": "running"})
     try:
-        with closing(connect(paths.database)) as db:
-            bring_up_to_date(db, paths)
-            yield db
-    except (duckdb.IOException, duckdb.FatalException) as error:
-        raise StoreError(f"{paths.database} cannot be used: {error}") from error
-
-
-def _log_start(journal: Journal, flow: str) -> Row:
-    for killed in journal.rows(RUNS, status="running"):  # We hold the lock, so they are dead.
-        _log(journal, {**killed, "status": "interrupted"})
-    entry = {"run_id": uuid4().hex, "flow": flow, "started_at": datetime.now(UTC)}
-    _log(journal, {**entry, "status": "running"})
-    return entry
+        yield
+    except BaseException as error:
+        ending = {"status": "interrupted", "message": None}
+        if isinstance(error, Exception):
+            ending = {"status": "failed", "message": str(error)}
+        run.entry = {**run.entry, **ending, "ended_at": datetime.now(UTC)}
+        raise
+    finally:
+        # A disk that is full by now must neither hide the first error nor fail a published run.
+        with suppress(PlantwatchError):
+            _log(run.journal, run.entry)
 
 
 def _log(journal: Journal, entry: Row) -> None:
     journal.add(RUNS, entry, replacing=("run_id",))
+
+
+def _as_warning(repair: str) -> Check:
+    return Check("store", repair, "store_is_whole", 0, False, "warn", None, None, repair)

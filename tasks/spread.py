@@ -3,11 +3,17 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from functools import partial
+from importlib import import_module
 from typing import Protocol, TypeVar
+
+from threadpoolctl import threadpool_limits
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Job = TypeVar("Job")
 
 _MOST_THREADS = 4  # Each holds a chunk of data, so this also bounds memory.
 
@@ -26,12 +32,32 @@ class Spread(Protocol):
 
 def on_threads(function: Callable[[Item], Result], items: Iterable[Item], /) -> Iterator[Result]:
     """Spread over this machine's cores; NumPy, Arrow and DuckDB release the interpreter."""
-    threads = min(os.cpu_count() or 1, _MOST_THREADS)
+    threads = min(usable_cores(), _MOST_THREADS)
     with ThreadPoolExecutor(threads) as pool:
-        running: deque[Future[Result]] = deque()
-        for item in items:
-            running.append(pool.submit(function, item))
-            if len(running) > threads:
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+        for future in in_order(partial(pool.submit, function), items, threads):
+            yield future.result()
+
+
+def in_order(submit: Callable[[Item], Job], items: Iterable[Item], ahead: int) -> Iterator[Job]:
+    """Each item's job, once up to `ahead` later ones have been submitted too."""
+    running: deque[Job] = deque()
+    for item in items:
+        running.append(submit(item))
+        if len(running) > ahead:
+            yield running.popleft()
+    while running:
+        yield running.popleft()
+
+
+def usable_cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)  # Only Linux has it.
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """Limit linear algebra to one thread, from now until the result is left as a context.
+
+    Jobs fill the cores already, and a sum's rounding depends on how many threads share it.
+    """
+    import_module("scipy.linalg")  # SciPy has a BLAS of its own; only loaded ones are limited.
+    return threadpool_limits(1)

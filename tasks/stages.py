@@ -2,13 +2,19 @@
 
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime
 from functools import cache, wraps
 from typing import Any, ParamSpec, TypeVar
 
-from ..storage.database import get_meta, set_meta
+from ..storage.changes import mark_changed
+from ..storage.database import get_meta, set_meta, transaction
+from ..storage.grids import forget_checkpoints, read_grids
 from ..storage.journal_tables import DECISIONS, LABELS
 from ..storage.monitors import furthest_scored
+from ..storage.paths import SitePaths
+from ..storage.series import to_stamp
+from ..storage.snapshot import latest_snapshot
 from . import alarm as alarming
 from . import align as aligning
 from . import ingest as ingesting
@@ -52,20 +58,31 @@ def ingest(run: Run) -> None:
 
 
 @stage
-def align(run: Run, until: datetime | None, redo_from: datetime | None) -> None:
+def invalidate(run: Run, start: datetime) -> None:
+    """Have the later stages compute everything from `start` anew, as if its data had changed.
+
+    They keep what they finish, so the same backfill after an interruption goes on where it was.
+    """
+    if get_meta(run.db, _UNFINISHED_REDO) != start.isoformat():
+        with transaction(run.db):
+            forget_checkpoints(run.db, to_stamp(start))
+            for interval_seconds in read_grids(run.db):
+                mark_changed(run.db, interval_seconds, None, start)
+            set_meta(run.db, _UNFINISHED_REDO, start.isoformat())
+
+
+@stage
+def align(run: Run, until: datetime | None) -> None:
     # What was published after `until` rests on what comes before it, so it is kept up to date.
     until = until and max(until, furthest_scored(run.db) or until)
-    aligned = aligning.align(run.site, run.db, until=until, redo_from=_still_to_do(run, redo_from))
+    aligned = aligning.align(run.site, run.db, until=until)
     run.note(aligned.checks)
     run.grids = aligned.grids
 
 
 @stage
-def plan(run: Run, redo_from: datetime | None) -> None:
-    labels, decisions = run.journal.rows(LABELS), run.journal.rows(DECISIONS)
-    planning.plan(run, labels=labels, decisions=decisions, redo_from=_still_to_do(run, redo_from))
-    if redo_from:
-        set_meta(run.db, _UNFINISHED_REDO, redo_from.isoformat())
+def plan(run: Run) -> None:
+    planning.plan(run, labels=run.journal.rows(LABELS), decisions=run.journal.rows(DECISIONS))
 
 
 train = stage(training.train)
@@ -77,10 +94,11 @@ alarm = stage(alarming.raise_alarms)
 def publish(run: Run) -> Outcome:
     publishing.conclude(run)
     set_meta(run.db, _UNFINISHED_REDO, None)
-    return publishing.publish(run)
-
-
-def _still_to_do(run: Run, redo_from: datetime | None) -> datetime | None:
-    """An interrupted backfill has dropped the old results already, and goes on where it was."""
-    is_begun = redo_from and get_meta(run.db, _UNFINISHED_REDO) == redo_from.isoformat()
-    return None if is_begun else redo_from
+    outcome, paths = publishing.publish(run), SitePaths.of(run.site.folder)
+    if (published := latest_snapshot(paths)) == paths.results:
+        return outcome
+    note = (
+        f"A program has {paths.results.name} open, so the new results are in {published.name}. "
+        "Plantwatch reads them there. Close that program, and the next run puts them in place."
+    )
+    return replace(outcome, sections={**outcome.sections, "Published elsewhere": [note]})

@@ -1,20 +1,37 @@
 """plantwatch backfill"""
 
+import sys
 from argparse import ArgumentParser, Namespace
 
-from ...config import load_site
+from ...flows import launch
+from ...models.errors import PlantwatchError
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("sites", metavar="SITE", nargs="+", help="folders that hold a site.toml")
     parser.add_argument("--from", dest="start", metavar="T", help="default: the first reading")
     parser.add_argument("--to", dest="end", metavar="T", help="default: the last reading")
+    parser.add_argument(
+        "--dask",
+        metavar="local|ADDRESS",
+        help="spread the work over this machine's cores, or over the cluster at tcp://HOST:PORT",
+    )
 
 
 def run(arguments: Namespace) -> int:
-    sites = [str(load_site(site).folder) for site in arguments.sites]
-    from ...flows.backfill import backfill
-
-    outcomes = backfill(sites, arguments.start, arguments.end)
-    print(*outcomes, sep="\n\n")
-    return max(outcome.exit_status for outcome in outcomes)
+    sites, statuses = [], []
+    for site in arguments.sites:
+        try:
+            launch.check(site, "backfill")
+            sites.append(site)
+        except PlantwatchError as error:  # The other sites go on.
+            print(error, file=sys.stderr)
+            statuses.append(error.exit_status)
+    if sites:
+        outcomes, failure = launch.backfill(sites, arguments.start, arguments.end, arguments.dask)
+        if outcomes:
+            print(*outcomes, sep="\n\n", flush=True)
+        if failure:
+            print(failure, file=sys.stderr)
+        statuses += [ending.exit_status for ending in (*outcomes, failure) if ending]
+    return max(statuses, default=0)

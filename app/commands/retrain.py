@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from ...config import load_site
+from ...flows import launch
 from ..arguments import add_site
 
 
@@ -12,9 +12,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    site = load_site(arguments.site)
-    from ...flows.retrain import retrain
-
-    outcome = retrain(str(site.folder), arguments.monitor)
+    outcome = launch.retrain(arguments.site, arguments.monitor)
     print(outcome)
     return outcome.exit_status

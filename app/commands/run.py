@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from ...config import load_site
+from ...flows import launch
 from ..arguments import add_site
 
 
@@ -12,9 +12,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    site = load_site(arguments.site)
-    from ...flows.nightly import nightly
-
-    outcome = nightly(str(site.folder), arguments.until)
+    outcome = launch.nightly(arguments.site, arguments.until)
     print(outcome)
     return outcome.exit_status

@@ -1,0 +1,47 @@
+"""After an outage Prefect fires every run that was missed. One is enough, as it catches up."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from prefect import State, get_client
+from prefect.client.schemas.filters import (
+    FlowRunFilter,
+    FlowRunFilterDeploymentId,
+    FlowRunFilterExpectedStartTime,
+)
+from prefect.client.schemas.objects import FlowRun
+from prefect.client.schemas.sorting import FlowRunSort
+from prefect.context import FlowRunContext
+from prefect.states import Cancelled
+
+
+def skipped() -> State:
+    return Cancelled(name="Skipped", message="A later run is due, and it does this one's work too.")
+
+
+def is_superseded(run: FlowRun) -> bool:
+    """Whether a schedule made this run, and a later one for the same site is due as well."""
+    if not (run.auto_scheduled and run.deployment_id and run.expected_start_time):
+        return False
+    due_since = FlowRunFilter(
+        deployment_id=FlowRunFilterDeploymentId(any_=[run.deployment_id]),
+        expected_start_time=FlowRunFilterExpectedStartTime(
+            after_=run.expected_start_time, before_=datetime.now(UTC)
+        ),
+    )
+    with get_client(sync_client=True) as client:
+        others = client.read_flow_runs(
+            flow_run_filter=due_since, sort=FlowRunSort.EXPECTED_START_TIME_DESC
+        )
+    return any(
+        other.expected_start_time > run.expected_start_time
+        and other.parameters == run.parameters
+        and not other.state.is_cancelled()
+        for other in others
+    )
+
+
+def skip_if_superseded() -> Any:
+    """For a flow to return as its final state; None if it is to run."""
+    context = FlowRunContext.get()
+    return skipped() if context and context.flow_run and is_superseded(context.flow_run) else None

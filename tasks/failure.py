@@ -1,0 +1,98 @@
+"""Puts whatever ends a run into words, and tells the failures that may pass by themselves."""
+
+import errno
+import os
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import duckdb
+
+from ..models.errors import PlantwatchError, SettingsError
+from ..storage.paths import SitePaths
+from ..storage.recovery import unusable
+from ..storage.version import StoreError
+
+# DuckDB, Arrow and SQLite pass on the system's words, but not its numbers.
+_FULL = (
+    *(os.strerror(code) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)),
+    *("database or disk is full", "not enough space on the disk"),
+)
+_PASSING_CODES = ("EIO", "ESTALE", "ETIMEDOUT", "EAGAIN", "EBUSY", "ENOMEM", "EMFILE", "ENFILE")
+_NETWORK_CODES = ("ENETDOWN", "ENETUNREACH", "EHOSTDOWN", "EHOSTUNREACH", "ENOTCONN")
+_PASSING = (
+    *(os.strerror(getattr(errno, code)) for code in (*_PASSING_CODES, *_NETWORK_CODES)),
+    *("database is locked", "disk I/O error", "Could not set lock"),
+    *("used by another process", "network name is no longer available"),  # Windows
+)
+_OUT_OF_MEMORY = (MemoryError, duckdb.OutOfMemoryException)
+
+
+class DiskFullError(StoreError):
+    """There is no room for what a run writes."""
+
+
+@contextmanager
+def explained(site: str | Path) -> Iterator[None]:
+    """Lets only a `PlantwatchError` or an interruption out of the block."""
+    try:
+        yield
+    except Exception as error:
+        # DuckDB turns Ctrl-C during a query into an error of its own.
+        if interrupt := next((e for e in _chain(error) if not isinstance(e, Exception)), None):
+            raise interrupt from None
+        in_words = _in_words(error, SitePaths.of(site))
+        if in_words is error:
+            raise
+        raise in_words from error
+
+
+def is_transient(error: BaseException) -> bool:
+    """Whether trying again could help: never with wrong settings, a full disk or a bug."""
+    if isinstance(error, SettingsError | DiskFullError):
+        return False
+    kinds = (*_OUT_OF_MEMORY, ConnectionError, TimeoutError)
+    return any(isinstance(cause, kinds) for cause in _chain(error)) or _says(error, _PASSING)
+
+
+def _in_words(error: Exception, paths: SitePaths) -> PlantwatchError:
+    if isinstance(error, SettingsError | DiskFullError):
+        return error
+    if _says(error, _FULL):
+        return DiskFullError(
+            f"The disk is full: {_first_line(error)}\nMake room for {paths.root} and run again. "
+            "Nothing was lost, and the published results are as they were."
+        )
+    if isinstance(error, PlantwatchError):
+        return error
+    if isinstance(error, _OUT_OF_MEMORY):
+        return PlantwatchError("Out of memory. Free some and run again; it goes on where it was.")
+    if isinstance(error, OSError):
+        where = f"{error.filename}: " if error.filename else ""
+        return PlantwatchError(f"{where}{error.strerror or error}.")
+    if isinstance(
+        error, duckdb.IOException | duckdb.FatalException | duckdb.SerializationException
+    ):
+        return unusable(paths, error)
+    report = paths.store / "last-failure.txt"
+    with suppress(OSError):
+        report.write_text("".join(traceback.format_exception(error)), encoding="utf-8")
+    return PlantwatchError(
+        f"The run failed unexpectedly: {type(error).__name__}: {_first_line(error)}\n"
+        f"The published results are as they were. For a bug report, the details are in {report}."
+    )
+
+
+def _chain(error: BaseException | None) -> Iterator[BaseException]:
+    while error:
+        yield error
+        error = error.__cause__ or (None if error.__suppress_context__ else error.__context__)
+
+
+def _says(error: BaseException, phrases: tuple[str, ...]) -> bool:
+    return any(phrase in str(cause) for cause in _chain(error) for phrase in phrases)
+
+
+def _first_line(error: BaseException) -> str:
+    return str(error).partition("\n")[0]
