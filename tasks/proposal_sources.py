@@ -4,7 +4,7 @@ import glob
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from itertools import pairwise
@@ -19,7 +19,7 @@ from .reading.names import DATE_IN_NAME
 from .reading.profile import Period, TagProfile, add_profiles
 
 _OWN_FILES = ("site.toml", "results.duckdb")
-_ENDING = re.compile(r"(?i)(\.[a-z]\w{0,6})?(\.(gz|bz2|xz))?$")
+_ENDING = re.compile(r"(?i)(?:\.[a-z]\w{0,6})?(?:\.(?:gz|bz2|xz))?$")
 
 
 @dataclass
@@ -158,37 +158,48 @@ def propose_sources(site: Path, given: Sequence[str], survey: Survey) -> dict[st
 
 def _patterns(
     path: Path, site: Path, folders: list[Path], globs: list[str], survey: Survey
-) -> list[tuple[str, set[Path]]]:
+) -> Iterator[tuple[str, set[Path]]]:
     """From broad to narrow, each with the unreadable files that it may take in."""
-    found = _ENDING.search(path.name)
-    ending = glob.escape(found[0]) if found else ""
-    patterns = [(pattern, set()) for pattern in globs]
-    for folder in folders:
-        if path.is_relative_to(folder):
-            is_deep = any(p.parent != folder for p in survey.options if p.is_relative_to(folder))
-            patterns.append((f"{glob.escape(str(folder))}{'/**' * is_deep}/*{ending}", set()))
-    parent = glob.escape(str(path.parent))
-    neighbours = sum(other.parent == path.parent for other in survey.options)
-    if site in path.parent.parents or (neighbours > 1 and path.parent != site):
-        patterns.append((f"{parent}/*{ending}", set()))
     # One bad day must not stop the pattern from catching the next.
-    damaged = _family(path, survey.unread)
-    patterns += [(f"{parent}/{_dated(path.name, mark)}", damaged) for mark in ("*", "[0-9]*[0-9]")]
-    stem = path.name.removesuffix(found[0] if found else "")
-    numbered = "*".join(map(glob.escape, re.split(r"\d+", stem)))
-    if neighbours > 1:
-        patterns.append((f"{parent}/{numbered}{ending}", set()))
-    return [*patterns, (f"{parent}/{glob.escape(path.name)}", set())]
+    damaged = {other for other in survey.unread if _numbered(other.name) == _numbered(path.name)}
+    yield from ((pattern, damaged) for pattern in globs)
+    parent = glob.escape(str(path.parent))
+    places = [
+        f"{glob.escape(str(folder))}/**"
+        for folder in folders
+        if folder in path.parents and any(folder in p.parent.parents for p in survey.options)
+    ]
+    has_neighbours = sum(other.parent == path.parent for other in survey.options) > 1
+    # Other files may come to lie beside a lone export, or beside site.toml.
+    is_for_exports = path.parent in folders or site in path.parent.parents
+    is_for_exports |= has_neighbours and path.parent != site
+    for place in [*places, parent]:
+        names = ["*" + glob.escape(_ending(path.name))] if is_for_exports or places else []
+        if DATE_IN_NAME.search(path.name):
+            names += [_dated(path.name, "*"), _dated(path.name, "[0-9]*[0-9]")]
+        if is_for_exports or places:
+            names.append(_numbered(path.name))
+        yield from ((f"{place}/{name}", damaged) for name in names)
+    yield f"{parent}/{glob.escape(path.name)}", set()
+
+
+def _ending(name: str) -> str:
+    return _ENDING.findall(name)[0]
+
+
+def _numbered(name: str) -> str:
+    stem = name.removesuffix(_ending(name))
+    return "*".join(map(glob.escape, re.split(r"\d+", stem))) + glob.escape(_ending(name))
 
 
 def _common_options(files: set[Path], survey: Survey) -> ReadOptions | None:
     """None unless all were read, and can be read alike."""
     if not files <= survey.options.keys():
         return None
-    ordered = {survey.options[p] for p in files if survey.options[p].day_first is not None}
-    if len(ordered) > 1:
+    by_order = {survey.options[path].day_first: survey.options[path] for path in files}
+    if True in by_order and False in by_order:
         return None
-    return ordered.pop() if ordered else survey.options[min(files)]
+    return by_order.get(True) or by_order.get(False) or by_order[None]
 
 
 def _shown(pattern: str, site: Path) -> str:

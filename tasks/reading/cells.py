@@ -1,5 +1,6 @@
 """Cells to values: numbers, switches, modes, and the words that mean a value is missing."""
 
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
@@ -50,6 +51,10 @@ class Cells:
         """One item for each cell, given one for each word."""
         codes = np.full(len(self.numbers), -1) if self.codes is None else self.codes
         return np.array([*by_word, for_numbers], dtype=dtype)[codes]
+
+
+def _mode_key(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold().rstrip(".")
 
 
 class CellReader:
@@ -156,7 +161,12 @@ class TagReader:
         if cells.codes is None and bad_flags is None and kind != "modes":
             return Readings(tag, ts, cells.numbers, is_state=kind == "switch")
         value = cells.numbers
-        text = self._modes(tag, cells) if kind == "modes" else None
+        # In another file, a tag that is only On and Off here may also be Auto.
+        is_worded = kind == "switch" and any(
+            word is Word.SWITCH and text.casefold() not in TRUE_OR_FALSE
+            for text, word in cells.words
+        )
+        text = self._modes(tag, cells) if kind == "modes" or is_worded else None
         if kind == "modes":
             value = np.full(len(ts), np.nan)
         elif kind == "switch":
@@ -187,7 +197,7 @@ class TagReader:
     def _modes(self, tag: str, cells: Cells) -> np.ndarray:
         """Each cell's mode, spelt as it first was."""
         spelt = [
-            self._spellings.setdefault((tag, text.casefold()), text) for text, _ in cells.words
+            self._spellings.setdefault((tag, _mode_key(text)), text) for text, _ in cells.words
         ]
         modes = cells.each(spelt, None, object)
         is_number = ~np.isnan(cells.numbers)

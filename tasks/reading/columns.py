@@ -12,7 +12,8 @@ from .header import Header
 from .names import tag_key
 from .numbers import parse_number
 from .table import cell_at
-from .time_columns import TimeColumns, is_written_stamp
+from .time_columns import TimeColumns
+from .time_search import is_written_stamp
 from .vocabulary import (
     COUNTER_COLUMNS,
     FLAG_COLUMNS,

@@ -32,11 +32,16 @@ class Text:
         self._stated = marked or encoding or _unmarked_utf16(start)
         self._is_utf8 = self._stated is None or codecs.lookup(self._stated).name == "utf-8"
         self._code_page: str | None = None
+        self._is_each_line_quoted = False
         self.notes: list[str] = []
         if self._is_utf8 and len(_CONTROL.findall(start[:4096])) > 20:
             raise NotATableError(
                 "it is not text, a workbook or Parquet. Export the readings as CSV or xlsx."
             )
+
+    def unquote_lines(self) -> None:
+        """For CSV that a spreadsheet took for one column, and saved with quotes round each line."""
+        self._is_each_line_quoted = True
 
     @property
     def encoding(self) -> str:
@@ -90,6 +95,8 @@ class Text:
             data = data.replace(b"\r\n", b"\n")
             if b"\r" in data:
                 data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if self._is_each_line_quoted:
+            data = re.sub(rb'(?m)^"(.*)"$', rb"\1", data).replace(b'""', b'"')
         if data.isascii():
             return data
         try:

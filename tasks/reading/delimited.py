@@ -25,6 +25,9 @@ def text_tables(pieces: Callable[[], Iterator[bytes]], options: ReadOptions) -> 
     """The file as split by each separator that it might use."""
     text = Text(pieces, options.encoding)
     start, _ = next(text.blocks(_HEAD_BYTES))
+    if start.startswith(b'"') and b"\n" in start and _is_each_line_quoted(start):
+        text.unquote_lines()
+        start, _ = next(text.blocks(_HEAD_BYTES))
     if not start.strip():
         raise NotATableError("it is empty. Export it again, or remove it.")
     if re.match(rb"\s*(<\?xml|<!doctype|<html|<table|[\[{]\s*[\[{\"])", start, re.IGNORECASE):
@@ -38,6 +41,11 @@ def text_tables(pieces: Callable[[], Iterator[bytes]], options: ReadOptions) -> 
     most = max(count for mark, count in lines_with.items() if mark != " ")
     likely = [mark for mark, count in lines_with.items() if count and 2 * count >= most]
     return [DelimitedTable(text, mark, lines, first_line) for mark in likely or ","]
+
+
+def _is_each_line_quoted(start: bytes) -> bool:
+    lines = filter(None, start.split(b"\n", HEAD_ROWS)[:-1])
+    return all(re.fullmatch(rb'"(?:[^"]|"")*+"', line) for line in lines)
 
 
 class DelimitedTable:

@@ -45,6 +45,10 @@ class Header:
         """The filled cells of a column in the sample."""
         return [cell for cells in self.sample if (cell := cell_at(cells, column))]
 
+    @property
+    def stated_tag(self) -> str | None:
+        return self.detail(r"tag ?(?:name)?|point(?: ?name)?|signal|sensor|variable")
+
     def detail(self, label: str) -> str | None:
         """What follows a label above the table, as in `Tag: FT101`."""
         for cells in self.above:
@@ -77,7 +81,7 @@ def find_header(rows: Sequence[Row], anchor: int, is_stamp: Callable[[str], bool
     above = [row.cells for row in rows[:chosen]]
     below = [row.cells for row in rows[chosen + 1 : first] if _is_description(row.cells, anchor)]
     written = rows[chosen].cells
-    names = [tidy_name(re.sub(r"^(#|//|;)\s+(?=\S)", "", name)) for name in written]
+    names = [tidy_name(re.sub(r"^(?:#|//|;)\s+(?=\S)|^'(.*)'$", r"\1", name)) for name in written]
     names, units = _completed(names, above, anchor)
     units = units or _units([*below, *above[-1:]], anchor)
     names = _lined_up(names, sample, anchor)
@@ -143,23 +147,15 @@ def _completed(
 ) -> tuple[list[str], list[str]]:
     """Names that say too little take the row above to help. Also the units, if they were units."""
     others = [column for column, name in enumerate(names) if name and not is_time_name(name)]
-    keys = [tag_key(names[column]) for column in others]
-    is_vague = all(
-        is_unit(names[column]) or squashed(names[column]) in _GENERIC for column in others
-    )
-    if not others or not (is_vague or len(set(keys)) < len(keys)):
-        return names, []
-    nearby = above[-_MOST_ROWS_OF_DETAILS:]
-    labelled = [cells for cells in nearby if squashed(cell_at(cells, anchor)) in TAG_COLUMNS]
-    groups = next(iter(labelled), above[-1] if above else [])
-    is_title = cell_at(groups, anchor) and not labelled and sum(map(bool, groups)) < 3
-    is_title = is_title and not (sum(map(is_time_name, names)) == sum(map(bool, groups)) > 1)
-    if is_title or not any(groups) or groups[0] == "TOA5":
+    is_vague = all(is_unit(names[n]) or squashed(names[n]) in _GENERIC for n in others)
+    has_repeats = len({tag_key(names[column]) for column in others}) < len(others)
+    groups = _row_of_groups(names, above, anchor, has_repeats=has_repeats)
+    is_each_named = all(cell_at(groups, n) or squashed(names[n]) in _GENERIC for n in others)
+    if not (has_repeats or (is_vague and is_each_named)):
         return names, []
     completed, units, group = list(names), [""] * len(names), ""
     for column, name in enumerate(names):
-        if column != anchor or not labelled:
-            group = tidy_name(cell_at(groups, column)) or group
+        group = tidy_name(cell_at(groups, column)) or group
         if column not in others or not group:
             continue
         if is_vague and is_unit(name):
@@ -167,6 +163,20 @@ def _completed(
         else:
             completed[column] = group if squashed(name) in VALUE_COLUMNS else f"{group} {name}"
     return completed, units if any(units) else []
+
+
+def _row_of_groups(
+    names: list[str], above: list[list[str]], anchor: int, *, has_repeats: bool
+) -> list[str]:
+    """A row labelled `Tag`, or the row just above unless it is a title."""
+    for cells in above[-_MOST_ROWS_OF_DETAILS:]:
+        if squashed(cell_at(cells, anchor)) in TAG_COLUMNS:
+            return [cell * (column != anchor) for column, cell in enumerate(cells)]
+    cells = above[-1] if above and above[-1][0] != "TOA5" else []
+    filled = sum(map(bool, cells))
+    is_over_each_table = filled == sum(map(is_time_name, names)) > 1
+    is_title = cell_at(cells, anchor) and not (is_over_each_table or (has_repeats and filled > 2))
+    return [] if is_title else cells
 
 
 def _units(rows: list[list[str]], anchor: int) -> list[str]:

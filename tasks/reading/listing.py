@@ -40,7 +40,7 @@ def list_readings(export: Export) -> Iterator[tuple[str, str, float | str | None
         for batch in db.sql(_IN_ORDER).to_arrow_reader(_ROWS_AT_A_TIME):
             columns = (column.to_pylist() for column in batch.columns)
             for stamp, tag, value, text, quality in zip(*columns, strict=True):
-                yield stamp, tag, text or value, quality
+                yield stamp, tag, text if value is None else value, quality
 
 
 def count_repeats(export: Export) -> int:

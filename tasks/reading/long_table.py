@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ...config.source import ReadOptions
 from .columns import Columns
 from .errors import ReadError, how_to_set
-from .vocabulary import MODE_WORDS, TAG_COLUMNS, UNIT_COLUMNS, VALUE_COLUMNS, words_of
+from .vocabulary import MODE_WORDS, SWITCH_WORDS, TAG_COLUMNS, UNIT_COLUMNS, VALUE_COLUMNS, words_of
 
 
 class Shape(NamedTuple):
@@ -62,7 +62,9 @@ def _tag_column(
     if named and (value is not None or (named[0] in wordy and len(numeric) == 1)):
         return named[0]
     for column in wordy:
-        if columns.tells_rows_apart(column):
+        # A state, too, can differ between two rows of the same second.
+        is_switch = columns.header.cells(column)[0].casefold() in SWITCH_WORDS
+        if columns.tells_rows_apart(column) and not (is_switch or _names_a_mode(columns, column)):
             return column
     header = columns.header
     for column in wordy:

@@ -14,8 +14,8 @@ from .layout import Channel, Layout
 from .long_table import Shape, find_shape
 from .names import name_from_path, tag_key
 from .table import Row, cell_at
-from .time_columns import find_time
-from .vocabulary import FLAG_COLUMNS, UNIT_COLUMNS, VALUE_COLUMNS, unit_in_name
+from .time_search import find_time
+from .vocabulary import FLAG_COLUMNS, TYPED_VALUE_COLUMNS, UNIT_COLUMNS, VALUE_COLUMNS, unit_in_name
 
 
 def find_layouts(rows: Sequence[Row], options: ReadOptions, path: PurePath) -> list[Layout]:
@@ -32,11 +32,13 @@ def find_layouts(rows: Sequence[Row], options: ReadOptions, path: PurePath) -> l
             wide = [column for column in columns.useful if column not in shape.tag_columns]
             channels = _wide_channels(columns, wide, path, is_side_by_side=bool(span))
         else:
-            stated = header.detail(r"tag ?(?:name)?|point(?: ?name)?|signal|sensor|variable")
-            name = "" if shape.tag_columns else options.tag or stated or name_from_path(path)
+            name = options.tag or header.stated_tag or name_from_path(path)
             unit_column = next(iter(columns.named(UNIT_COLUMNS)), None)
-            known = (*shape.tag_columns, unit_column)
-            channels = [_only_channel(columns, shape.value, name, known)]
+            typed = columns.named(TYPED_VALUE_COLUMNS)
+            values = typed if shape.value in typed and not options.value_column else [shape.value]
+            known = (*shape.tag_columns, unit_column, *values)
+            name = "" if shape.tag_columns else name
+            channels = [_value_channel(columns, value, name, known) for value in values]
         if channels:
             layouts.append(
                 Layout(
@@ -48,9 +50,9 @@ def find_layouts(rows: Sequence[Row], options: ReadOptions, path: PurePath) -> l
     return layouts
 
 
-def _only_channel(columns: Columns, value: int, name: str, known: Sequence[int | None]) -> Channel:
+def _value_channel(columns: Columns, value: int, name: str, known: Sequence[int | None]) -> Channel:
     header = columns.header
-    others = [column for column in columns.useful if column != value and column not in known]
+    others = [column for column in columns.useful if column not in known]
     flags = next(filter(columns.is_flag_of_the_value, others), None)
     for column in others:
         if column != flags:

@@ -15,7 +15,7 @@ class Readings:
     ts: np.ndarray  # Microseconds since 1970 in UTC, int64.
     value: np.ndarray  # NaN where missing, or where `text` holds the reading.
     quality: pa.Array | None = None  # Null where good, else the cell's or the flag's text.
-    text: pa.Array | None = None  # The modes of a tag whose values are words.
+    text: pa.Array | None = None  # A mode; also the word of an on or off, beside its 1 or 0.
     is_state: bool = False
 
 

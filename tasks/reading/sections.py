@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import takewhile
 from pathlib import PurePath
 
 import numpy as np
@@ -15,8 +16,10 @@ from .layout import Layout
 from .names import tag_key
 from .planner import find_layouts
 from .table import HEAD_ROWS, Block, Row, Table, cell_at, extent, is_true
-from .time_columns import is_written_stamp
+from .time_search import is_written_stamp
 from .vocabulary import is_time_name
+
+_MOST_ROWS_BETWEEN = 20
 
 
 class Sections:
@@ -89,6 +92,8 @@ class Sections:
             is_known = (
                 extent(keys) == extent(written) and keys[: len(written)] == written[: len(keys)]
             )
+            if is_header and is_known and (stacked := self._next_tag(block, index, layout)):
+                return index, stacked
             if not is_header or is_known or row.cells in layout.header.below:
                 continue
             if any(map(is_written_stamp, row.cells)):  # As in `Date,2024-03-15` under a report.
@@ -97,6 +102,22 @@ class Sections:
                 with suppress(NotATableError):
                     return index, find_layouts(rows, self._options, self._path)
         return None
+
+    def _next_tag(self, block: Block, index: int, layout: Layout) -> list[Layout] | None:
+        """In a stack of tables that each follow a line such as `Tag: FT101`."""
+        if layout.header.stated_tag is None:
+            return None
+        above = block.slice(max(index - _MOST_ROWS_BETWEEN, 0), index).rows()
+        details = takewhile(lambda row: not _has_stamp(row, layout), reversed(above))
+        rows = [*reversed(list(details)), *block.slice(index, index + HEAD_ROWS).rows()]
+        with suppress(NotATableError):
+            layouts = find_layouts(rows, self._options, self._path)
+            return layouts if layouts[0].header.stated_tag else None
+        return None
+
+
+def _has_stamp(row: Row, layout: Layout) -> bool:
+    return cell_at(row.cells, layout.time.date[0])[:1].isdigit()
 
 
 def _reordered(layout: Layout, names: Row) -> list[Row]:

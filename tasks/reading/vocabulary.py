@@ -25,13 +25,15 @@ TAG_COLUMNS = _set("""
     itemid itemname channel channelname metric measurement field series nodeid attribute path
     id key entityid messstelle datenpunkt variabile capteur etiqueta
 """)
-VALUE_COLUMNS = _set("""
-    value values val reading result varvalue valuey tagvalue numericvalue floatvalue rawvalue
+# Some historians have a column for each type, and fill one of them in each row.
+TYPED_VALUE_COLUMNS = _set("intvalue floatvalue doublevalue numericvalue boolvalue stringvalue")
+VALUE_COLUMNS = TYPED_VALUE_COLUMNS | _set("""
+    value values val reading result varvalue valuey tagvalue rawvalue
     measuredvalue measurement data wert messwert valeur valor valore waarde varde значение
 """)
 QUALITY_COLUMNS = _set("""
     quality qual qualitycode qualityflag dataquality opcquality statuscode qc qcflag qualitat
-    qualite calidad kwaliteit validity
+    qualite calidad kwaliteit validity dataintegrity
 """)
 # These name a quality only where the cells agree: `pump_status` is a tag of its own.
 LOOSE_QUALITY_COLUMNS = _set("status flag flags q state valid isvalid good isgood ok")
@@ -120,5 +122,5 @@ def means_missing(text: str) -> bool:
         not words
         or words[0] in ("bad", "uncertain")
         or "".join(words) in _MISSING
-        or bool(re.match(r"#[^\W\d]|[<>≤≥]|-?1[.,]#|\[-\d+\]|Err:\d", text))
+        or bool(re.match(r"#[^\W\d]|[<>≤≥]=? ?[\d.+-]|-?1[.,]#|\[-\d+\]|Err:\d", text))
     )

@@ -29,9 +29,9 @@ def read(path, zone="UTC", **options):
         texts = nothing if batch.text is None else batch.text.to_pylist()
         rows = zip(batch.ts.tolist(), batch.value.tolist(), qualities, texts, strict=True)
         for ts, number, quality, text in rows:
-            assert math.isnan(number) == bool(quality or text)
+            assert math.isnan(number) if quality else (text or not math.isnan(number))
             stamp = (EPOCH + timedelta(microseconds=ts)).replace(tzinfo=None).isoformat(" ")
-            value = f"!{quality}" if quality else text or number
+            value = f"!{quality}" if quality else text if math.isnan(number) else number
             tags.setdefault(batch.tag, []).append((stamp, value))
     return export, {tag: sorted(rows, key=lambda row: row[0]) for tag, rows in tags.items()}
 

@@ -45,8 +45,13 @@ def test_switches_are_states_of_one_and_zero(tmp_path, words):
     assert is_state(tmp_path, words) == {True}
 
 
+def test_on_and_off_keep_their_words_in_case_other_files_show_more_modes(tmp_path):
+    export = open_export(write(tmp_path, column(["Off", "Bad"])), ReadOptions(), timezone="UTC")
+    assert next(export.readings()).text.to_pylist() == ["Off", None]
+
+
 def test_words_are_modes_in_their_first_spelling(tmp_path):
-    cells = ["Fill", "FILL ", "Off", "Shutdown", "I/O Timeout", "Drain", 2]
+    cells = ["Fill", "FILL. ", "Off", "Shutdown", "I/O Timeout", "Drain", 2]
     expected = ["Fill", "Fill", "Off", "Shutdown", "!I/O Timeout", "Drain", "2"]
     assert x_of(tmp_path, cells) == expected
 

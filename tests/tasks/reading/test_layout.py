@@ -80,6 +80,15 @@ def test_remarks_beside_the_values_of_one_tag_name_no_tags(tmp_path):
     assert values(path) == {"pH": [1, 2]}
 
 
+def test_a_title_does_not_rename_tags_that_are_called_like_units(tmp_path):
+    assert list(values(write(tmp_path, f"Site,North,Line\ntime,pH,V\n{ONE},7,8\n"))) == ["pH", "V"]
+
+
+def test_a_state_that_changes_within_one_stamp_names_no_tag(tmp_path):
+    path = write(tmp_path, f"time,a,mode,pump\n{ONE},1,fill,on\n{ONE},2,drain,off\n")
+    assert values(path) == {"a": [1, 2], "mode": ["fill", "drain"], "pump": [1, 0]}
+
+
 def test_repeated_names_are_told_apart(tmp_path):
     assert values(write(tmp_path, f"time,pH,PH\n{ONE},7,8\n")) == {"pH": [7], "PH (2)": [8]}
     grouped = f",In,,Out,\ntime,flow,temp,flow,temp\n{ONE},1,2,3,4\n"

@@ -92,6 +92,8 @@ SEPARATORS = {
     "spaces after commas": CLEAN.replace(",", ", "),
     "spaces before quotes": 'time, "flow", "level"\n' + rows('"{t}", "{f}", "{v}"'),
     "all quoted": '"time","flow","level"\n' + rows('"{t}","{f}","{v}"'),
+    "apostrophes": "'time','flow','level'\n" + rows("'{t}','{f}','{v}'"),
+    "each line quoted": '"time,""flow"",level"\n' + rows('"{t},{f},{v}"'),
     "sep line": "sep=^\n" + CLEAN.replace(",", "^"),
     "separator ends each line": CLEAN.replace("\n", ",\n"),
     "separator ends the header": "time,flow,level,\n" + DATA,
@@ -154,6 +156,12 @@ LAYOUTS = {
     "long with more columns": "id,Tag ID,Tag,Description,Time,Value\n"
     + rows("{n}0,7,flow,In,{t},{f}\n{n}1,8,level,Tank,{t},{v}"),
     "long with dated details": "From,2024-03-13\nTo,2024-03-15\ntag,time,value\n" + LONG,
+    "long with a column for each type": "tagpath,intvalue,floatvalue,dataintegrity,t_stamp\n"
+    + rows("flow,,{f},192,{t}\nlevel,{v},,192,{t}"),
+    "a stack of tables": "Tag: flow\ntime,value\n"
+    + rows("{t},{f}")
+    + "\nTag,level\ntime,value\n"
+    + rows("{t},{v}"),
     "wincc": '"VarName";"TimeString";"VarValue";"Validity";"Time_ms"\n'
     + rows('"flow";"{t}";{f};1;45364010416,6\n"level";"{t}";{v};1;45364010416,6'),
     "quality beside each tag": "time,flow,flow Quality,level,level.status\n"
@@ -173,6 +181,9 @@ TIMES = {
     "iso": stamped("2024-03-13T00:15", "2024-03-13T13:30:00.000", "2024-03-14"),
     "offsets": stamped("2024-03-13T01:15+01:00", "2024-03-13T08:30-0500", "2024-03-14T00:00Z"),
     "zone names": stamped("2024-03-13 01:15 CET", "2024-03-13 13:30 UTC", "2024-03-14 2:00 GMT+2"),
+    "zone column": stamped(
+        "2024-03-12 20:15;EDT", "2024-03-13 08:30;EST", "2024-03-14 01:00;+01:00", name="time;tz"
+    ),
     "seven decimals": stamped(*(f"{stamp}.0000000" for stamp in STAMPS)),
     "comma before milliseconds": stamped(*(f"{stamp},000" for stamp in STAMPS)),
     "year first": stamped("2024/03/13 0:15", "2024.03.13 13:30", "2024/3/14 0:00"),
