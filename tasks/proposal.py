@@ -24,7 +24,7 @@ _GRIDS = [
 ]
 _USUAL_WINDOW = timedelta(days=14)
 _ROWS_WANTED = 300
-_FEWEST_ROWS = 60
+_FEWEST_ROWS = 30
 # Over weeks, a finer grid costs much time and finds little more.
 _FINEST_GRID_FOR_WEEKS = timedelta(minutes=1)
 
@@ -84,7 +84,7 @@ def propose(site: Path, given: Sequence[str], options: ReadOptions) -> Proposal:
         state_tags=state_tags,
         except_tags=[p.tag for p in profiles if p.tag in roles.left_out and not p.is_state],
         left_out=roles.left_out | columns,
-        remarks=_remarks(survey, options, sentinels, window, interval),
+        remarks=_remarks(survey, options, sentinels, window, history + interval),
         files=len(survey.options),
         history=history + interval,
     )
@@ -116,6 +116,8 @@ def _train_window(history: timedelta, interval: timedelta, tags: int) -> timedel
     wanted = max(_USUAL_WINDOW, max(_ROWS_WANTED, 5 * tags) * interval)
     if wanted <= history * 2 / 3:
         window = wanted
+    elif history * 2 / 3 < _FEWEST_ROWS * interval:
+        window = _ROWS_WANTED * interval  # No model can be fitted yet, so wait for more.
     else:
         window = min(max(history / 2, _ROWS_WANTED * interval), history * 2 / 3)
     units = (timedelta(days=1), timedelta(hours=1), timedelta(minutes=1))
@@ -134,7 +136,7 @@ def _remarks(
     options: ReadOptions,
     sentinels: list[float],
     window: timedelta,
-    interval: timedelta,
+    history: timedelta,
 ) -> list[str]:
     remarks = [
         f"Not read: {reason.splitlines()[0].split('. ')[0]}" for reason in survey.unread.values()
@@ -153,10 +155,10 @@ def _remarks(
         remarks.append(f"{values}: far from all other values, so listed in missing_values.")
     if survey.uses_given_zone and not options.timezone:
         remarks.append("The stamps name no time zone. If they are not UTC, set timezone in [site].")
-    if window // interval < _FEWEST_ROWS:
+    if window > history:
         remarks.append(
-            f"{rough_duration(window)} is only {counted(window // interval, 'row')} to learn "
-            "from, which may be too few. Add earlier exports and lengthen train_window."
+            f"{rough_duration(history)} is too little to learn from. Scoring starts once the "
+            f"exports cover {rough_duration(window)}."
         )
     elif window < _USUAL_WINDOW:
         remarks.append(

@@ -5,15 +5,18 @@ import re
 import sys
 from argparse import ArgumentParser, Namespace
 from datetime import timedelta
-from decimal import Decimal
 from itertools import chain, islice
 from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ...config.values import format_duration
 from ...storage.series import to_moment
 from ...tasks.reading import Export, open_export
 from ...tasks.reading.listing import count_repeats, list_readings
 from ...tasks.reading.profile import TagProfile, add_profiles
+from ...tasks.reading.table import distinct
 from ...tasks.wording import counted, listed
 from ..output import format_table, write_csv
 from ..source_flags import add_source_flags, read_options
@@ -43,22 +46,30 @@ def run(arguments: Namespace) -> int:
 
 
 def _print_readings(export: Export) -> None:
-    readings = list_readings(export)
-    first = list(islice(readings, 1))  # An error must come before the header.
-    rows = (
-        (stamp, tag, value, _as_quality(quality))
-        for stamp, tag, value, quality in chain(first, readings)
-    )
-    write_csv(sys.stdout, ("ts", "tag", "value", "quality"), rows)
+    batches = list_readings(export)
+    first = list(islice(batches, 1))  # An error must come before the header.
+    print("ts,tag,value,quality")
+    for batch in chain(first, batches):
+        value = pc.coalesce(batch["number"], _as_fields(batch["text"]))
+        quality = _as_fields(batch["quality"].fill_null("good"))
+        fields = (batch["stamp"], _as_fields(batch["tag"]), value, quality)
+        print("\n".join(pc.binary_join_element_wise(*fields, ",").to_pylist()))
     for line in [*_rejections(export), *export.notes]:
         print(line, file=sys.stderr)
 
 
-def _as_quality(text: str | None) -> object:
-    """A sentinel is passed on as a number, which needs no guard against spreadsheet formulas."""
-    if text and re.fullmatch(r"-\d+(\.\d+)?", text):
-        return Decimal(text)
-    return text or "good"
+def _as_fields(cells: pa.Array) -> pa.Array:
+    """Each distinct text is quoted once; there are millions of rows."""
+    texts, codes = distinct(cells)
+    return pa.array(map(_as_field, texts), pa.string()).take(codes)
+
+
+def _as_field(text: str) -> str:
+    if re.fullmatch(r"(-\d+(\.\d+)?)?", text):  # A sentinel is no spreadsheet formula.
+        return text
+    stream = io.StringIO()
+    write_csv(stream, [text], [])
+    return stream.getvalue().removesuffix("\n")
 
 
 def _print_summary(export: Export, *, is_zone_given: bool) -> None:

@@ -26,7 +26,8 @@ _SCHEMA = pa.schema(
 )
 _ROWS_AT_A_TIME = 200_000
 _IN_ORDER = """
-    SELECT replace(make_timestamp(ts)::VARCHAR, ' ', 'T') || 'Z' AS stamp, tag, value, text, quality
+    SELECT replace(make_timestamp(ts)::VARCHAR, ' ', 'T') || 'Z' AS stamp,
+           tag, value::VARCHAR AS number, text, quality
     FROM readings
     QUALIFY row_number() OVER (PARTITION BY ts, tag ORDER BY place DESC) = 1
     ORDER BY ts, tag
@@ -34,13 +35,10 @@ _IN_ORDER = """
 _REPEATS = "SELECT count(*) - count(DISTINCT (ts, tag)) FROM readings"
 
 
-def list_readings(export: Export) -> Iterator[tuple[str, str, float | str | None, str | None]]:
-    """Stamp in UTC, tag, number or mode, and the quality's text where it is bad."""
+def list_readings(export: Export) -> Iterator[pa.RecordBatch]:
+    """As text: `stamp` in UTC, `tag`, `number`, `text` and `quality`, which is null where good."""
     with _spilled(export) as db:
-        for batch in db.sql(_IN_ORDER).to_arrow_reader(_ROWS_AT_A_TIME):
-            columns = (column.to_pylist() for column in batch.columns)
-            for stamp, tag, value, text, quality in zip(*columns, strict=True):
-                yield stamp, tag, text if value is None else value, quality
+        yield from db.sql(_IN_ORDER).to_arrow_reader(_ROWS_AT_A_TIME)
 
 
 def count_repeats(export: Export) -> int:

@@ -95,6 +95,12 @@ def test_a_state_with_too_few_rows_is_not_proposed(tmp_path, command):
     assert load_site(tmp_path).monitors["plant"].state_tags == ()
 
 
+def test_a_history_too_short_to_learn_from_waits_for_more(tmp_path, command, quick_gates):
+    export = write(tmp_path, simulate(1).iloc[:10].to_csv())
+    assert "too little to learn from" in command("init", tmp_path, export)[1]
+    assert catch_up(load_site(tmp_path)).exit_status == 0
+
+
 def test_training_starts_after_a_few_early_readings(tmp_path, command):
     frame = simulate(6)
     frame = pd.concat([frame.iloc[:20].shift(-25, "D"), frame])
