@@ -2,7 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-INSTALL = $(BIN)/python -m uv pip install --quiet --python $(BIN)/python -c constraints.txt
+INSTALL = $(BIN)/python -m uv pip install --quiet --compile-bytecode --python $(BIN)/python \
+	-c constraints.txt
 SETTINGS = pyproject.toml constraints.txt
 
 .PHONY: demo test lint reproduce accuracy bench constraints
@@ -26,6 +27,7 @@ accuracy: $(VENV)/.has-peers
 
 bench: $(VENV)/.has-peers
 	$(BIN)/python -m benchmarks.pipeline_speed
+	$(BIN)/python -m benchmarks.reader_speed
 	$(BIN)/python -m benchmarks.methods_speed
 	$(BIN)/python -m benchmarks.console_speed
 

@@ -8,7 +8,8 @@ from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_
 from ..models.errors import SettingsError
 from .values import Duration, PositiveDuration, Section, parse_duration
 
-_OFF_DELAY_ROWS = 120  # Outlasts the cycles of most plants, so a fault in one state is one episode.
+# Batch plants cycle every few hours, and a fault that shows once a cycle is still one episode.
+_OFF_DELAY_ROWS = 360
 _LONGEST_DEFAULT_OFF_DELAY = timedelta(hours=6)
 
 

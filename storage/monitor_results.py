@@ -1,8 +1,10 @@
 """Takes a monitor's results back to an earlier point, or to what was last published."""
 
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
+import duckdb
 from duckdb import DuckDBPyConnection
 
 from .database import fetch, insert_rows, literal, transaction
@@ -86,18 +88,21 @@ def forget(db: DuckDBPyConnection, monitor: str) -> None:
 
 def restore(db: DuckDBPyConnection, monitor: str, published: Path | None) -> None:
     """Put back a stopped monitor's published results, and have the next run compute it anew."""
-    has_snapshot = published is not None and published.exists()
-    if has_snapshot:
-        db.execute(f"ATTACH {literal(str(published))} AS earlier (READ_ONLY)")
+    is_attached, is_published = False, published is not None and published.exists()
+    if is_published:
+        with suppress(duckdb.Error):  # Unreadable: the monitor's last whole steps stand instead.
+            db.execute(f"ATTACH {literal(str(published))} AS earlier (READ_ONLY)")
+            is_attached = True
     with transaction(db):
-        clear(db, monitor)
+        if is_attached or not is_published:
+            clear(db, monitor)
         set_basis(db, monitor, None)
-        for table in _RESULTS if has_snapshot else ():
+        for table in _RESULTS if is_attached else ():
             rows = f"SELECT * FROM earlier.{table.name} WHERE monitor = ?"
             db.execute(f"INSERT INTO {table.name} BY NAME {rows}", [monitor])
         sql = "DELETE FROM checks WHERE monitor = ? AND effect = 'stop' AND NOT is_passed"
         db.execute(sql, [monitor])
-    if has_snapshot:
+    if is_attached:
         db.execute("DETACH earlier")
 
 

@@ -12,6 +12,7 @@ from ..models.errors import SettingsError
 from .database import connect, get_meta, literal
 from .monitors import read_site
 from .paths import SitePaths
+from .snapshot import latest_snapshot
 from .version import StoreError, refuse_newer
 
 
@@ -26,7 +27,8 @@ def open_published(paths: SitePaths) -> Iterator[DuckDBPyConnection]:
     It is attached to a fresh in-memory database, because connecting to the path would return
     an older snapshot for as long as any connection to that one lives in this process.
     """
-    if not paths.results.exists():
+    snapshot = latest_snapshot(paths)
+    if not snapshot.exists():
         if not (paths.root / "site.toml").exists():
             raise SettingsError(f"{paths.root} is not a site: it has no site.toml.")
         raise NotPublishedError(
@@ -34,14 +36,14 @@ def open_published(paths: SitePaths) -> Iterator[DuckDBPyConnection]:
         )
     with closing(connect()) as db:
         try:
-            db.execute(f"ATTACH {literal(str(paths.results))} AS results (READ_ONLY); USE results")
+            db.execute(f"ATTACH {literal(str(snapshot))} AS results (READ_ONLY); USE results")
             found = int(get_meta(db, "format") or 0)
         except duckdb.Error as error:
             raise StoreError(
-                f"{paths.results} cannot be opened: {error}\n"
+                f"{snapshot} cannot be opened: {error}\n"
                 f"The next run writes it anew: plantwatch run {paths.root}"
             ) from error
-        refuse_newer(found, paths.results)
+        refuse_newer(found, snapshot)
         yield db
 
 

@@ -44,7 +44,8 @@ def monitor_health(db: DuckDBPyConnection, now: datetime) -> list[Health]:
         is_stale = bool(until) and (now - until).total_seconds() > site["stale_after_seconds"]
         condition, sentence = _at_the_last_row(db, monitor, alarm, site["timezone"])
         if is_stale:
-            sentence = f"The latest data is {rough_duration(now - until)} old. Then: {sentence}"
+            age, then = rough_duration(now - until), sentence[0].lower() + sentence[1:]
+            sentence = f"The latest data is {age} old. At that time: {then}"
             condition = condition if condition in ("alarm", "stopped") else "stale"
         healths.append(Health(monitor, condition, sentence, is_stale, alarm))
     return healths

@@ -10,7 +10,7 @@ from .run import Run
 from .track import Track
 from .wording import alarm_line, counted, local_time, rough_duration
 
-_MOST_LISTED = 10
+_LISTED_AT_EACH_END = 5
 
 
 @dataclass(frozen=True)
@@ -42,9 +42,9 @@ def summarise(run: Run) -> Outcome:
     problems = _problems(run)
     sections = {
         "Monitors": [_standing(run, name) for name in run.site.monitors],
-        "New alarms": _latest([alarm_line(alarm, run.site.timezone) for alarm in new]),
-        "Still open": _latest([alarm_line(alarm, run.site.timezone) for alarm in still_open]),
-        "Set aside or stopped": _latest(problems),
+        "New alarms": _shortened([alarm_line(alarm, run.site.timezone) for alarm in new]),
+        "Still open": _shortened([alarm_line(alarm, run.site.timezone) for alarm in still_open]),
+        "Set aside or stopped": _shortened(problems),
         "Warnings": _warnings(run),
     }
     return Outcome(
@@ -98,9 +98,9 @@ def _warnings(run: Run) -> list[str]:
         subject = None if check.stage == "train" else check.subject
         latest[check.monitor, check.expectation, subject] = vars(check)
     lines = [": ".join(filter(None, [row["monitor"], row["message"]])) for row in latest.values()]
-    return _latest(lines)
+    return _shortened(lines)
 
 
-def _latest(lines: Sequence[str]) -> list[str]:
-    earlier = len(lines) - _MOST_LISTED
-    return [*([f"… {earlier:,} more, and:"] if earlier > 0 else []), *lines[-_MOST_LISTED:]]
+def _shortened(lines: Sequence[str]) -> list[str]:
+    kept, skipped = _LISTED_AT_EACH_END, len(lines) - 2 * _LISTED_AT_EACH_END
+    return [*lines[:kept], f"… {skipped:,} more …", *lines[-kept:]] if skipped > 1 else list(lines)

@@ -34,10 +34,9 @@ def plan(
     *,
     labels: Sequence[Row] = (),
     decisions: Sequence[Row] = (),
-    redo_from: datetime | None = None,
     measurements: DuckDBPyConnection | None = None,
 ) -> None:
-    """Fill `run.tracks`. Results from `redo_from` on are dropped even if nothing changed."""
+    """Fill `run.tracks`. The measurements are those of `run.db` unless others are given."""
     measurements = measurements or run.db
     run.tags = {row["tag"]: row for row in read_tags(measurements)}
     for check in failures(run.failed, "stop"):  # The align gate names the monitors that it stops.
@@ -57,7 +56,7 @@ def plan(
             monitor_results.set_basis(run.db, name, None)
         for track in run.tracks:
             basis, old_basis = _basis(track), json.loads(bases.get(track.name) or "null")
-            causes = [redo_from, _changed_basis(old_basis, basis), *_changed_data(track, changes)]
+            causes = [_changed_basis(old_basis, basis), *_changed_data(track, changes)]
             _resume(run, track, min(filter(None, causes), default=None))
             if basis != old_basis:
                 monitor_results.set_basis(run.db, track.name, json.dumps(basis))

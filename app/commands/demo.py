@@ -1,17 +1,20 @@
 """plantwatch demo"""
 
 import shlex
+import shutil
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from ...flows import launch, session
 from ...models.simulate.plant import DAYS, Planted
 from ...storage.alarms import read_alarms
 from ...storage.database import Row
 from ...storage.paths import SitePaths
 from ...storage.published import open_published
 from ...tasks.wording import alarm_line, counted, local_time, rough_duration
+from ..console.report import write_report
 from ..demo_site import PLANTED, write_demo_site
 
 
@@ -28,25 +31,34 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     folder: Path = arguments.folder
+    session.boot()  # Prefect's server starts while the plant is simulated.
     print(f"Simulating {DAYS} days of a wastewater works in {folder}", file=sys.stderr)
     planted = write_demo_site(folder)
     print("Running the nightly flow on its exports", file=sys.stderr)
-    from ...flows.nightly import nightly
-
-    outcome = nightly(str(folder.absolute()))
+    outcome = launch.nightly(folder)
+    report = write_report(folder, folder / "report.html")
     print(outcome if outcome.exit_status else f"\n{outcome.site}: {outcome.headline}")
     with open_published(SitePaths.of(folder)) as db:
         print(*side_by_side(planted, read_alarms(db)), sep="\n")
-    site = shlex.quote(str(folder))
+    program, site = _program(), shlex.quote(str(folder))
     print(
         "\nWhere to look",
-        f"  plantwatch serve {site}",
-        f"  plantwatch status {site}",
-        f"  plantwatch evaluate {site} --labels {shlex.quote(str(folder / PLANTED))}",
-        f'  plantwatch query {site} "SELECT started_at, top_tags FROM alarms"',
+        f"  {report}  (open it in a browser)",
+        f"  {program} serve {site}",
+        f"  {program} status {site}",
+        f"  {program} evaluate {site} --labels {shlex.quote(str(folder / PLANTED))}",
+        f'  {program} query {site} "SELECT started_at, top_tags FROM alarms"',
         sep="\n",
     )
     return outcome.exit_status
+
+
+def _program() -> str:
+    """How to call Plantwatch again: after `make demo`, its environment is not on the PATH."""
+    is_script = Path(sys.argv[0]).stem == "plantwatch"
+    return (
+        shlex.quote(sys.argv[0]) if is_script and not shutil.which("plantwatch") else "plantwatch"
+    )
 
 
 def side_by_side(planted: Sequence[Planted], alarms: Sequence[Row]) -> Iterator[str]:

@@ -9,7 +9,7 @@ import pyreadr
 FIRST_ROW = pd.Timestamp("2010-04-10 01:10")  # By the clock of the published studies.
 
 (table,) = pyreadr.read_r(sys.argv[1]).values()
-stamps = pd.DatetimeIndex(table.pop(table.select_dtypes(["datetime", "datetimetz"]).columns[0]))
+stamps = pd.DatetimeIndex(table.pop(next(name for name in table if "time" in name.lower())))
 table.index = (FIRST_ROW + (stamps - stamps[0])).rename("time")
 folder = Path(__file__).parent / "data"
 folder.mkdir(exist_ok=True)

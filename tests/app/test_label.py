@@ -32,15 +32,18 @@ def stored(site):
     ("text", "encoding"),
     [
         (
-            "start,end,kind,note\n2024-03-04T09:00Z,2024-03-15 06:30,,Düse\n2024-04-02,,maintenance,",
+            "start,end,kind,note\n"
+            "2024-03-04T09:00Z,2024-03-15 06:30,,Düse\n2024-04-02,,maintenance,",
             "utf-8-sig",
         ),
         (
-            "Log\r\n\r\nComment;From;To;Type\r\nDüse;04.03.2024 10:00;15.03.2024 06:30;Fault\r\n;02.04.2024;;Maintenance\r\n",
+            "Log\r\n\r\nComment;From;To;Type\r\n"
+            "Düse;04.03.2024 10:00;15.03.2024 06:30;Fault\r\n;02.04.2024;;Maintenance\r\n",
             "cp1252",
         ),
         (
-            "Start time\tEnd time\tLabel\tNote\n3/4/2024 10:00 AM\t3/15/2024 6:30 AM\tfault\tDüse\n4/2/2024\t\tmaintenance\n",
+            "Start time\tEnd time\tLabel\tNote\n"
+            "3/4/2024 10:00 AM\t3/15/2024 6:30 AM\tfault\tDüse\n4/2/2024\t\tmaintenance\n",
             "utf-16",
         ),
     ],
