@@ -41,6 +41,12 @@ class Handled:
         return self.labels[-1]["kind"] if self.labels else None
 
     @property
+    def notes(self) -> list[str]:
+        entries = [*self.acknowledgements, *self.labels[-1:], *filter(None, [self.shelf])]
+        entries.sort(key=lambda entry: entry["entered_at"])
+        return [entry["note"] for entry in entries if entry["note"]]
+
+    @property
     def length(self) -> timedelta:
         return self.alarm["seen_until"] - self.alarm["started_at"]
 

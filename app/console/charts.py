@@ -1,0 +1,200 @@
+"""What each chart shows, as plain data: drawn by plotly.js in pages, as SVG in the report."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from itertools import pairwise
+from typing import Any
+
+from ...models.errors import PlantwatchError
+from ...storage.database import Row
+from ...storage.grids import read_grids
+from ...storage.models import read_models
+from ...storage.series import to_moment
+from ...storage.summaries import finest_grid
+from ...storage.thinned import (
+    Buckets,
+    count_states,
+    milliseconds,
+    thinned_expected,
+    thinned_index,
+    thinned_measurements,
+    thinned_series,
+    thinned_statistics,
+)
+from ...tasks.diagnose_band import normal_bands, reference_model
+from ...tasks.diagnose_replay import Replay
+from ...tasks.wording import local_time, rough_duration, tag_name
+from .ticks import time_ticks
+from .view import View
+from .words import REASONS
+
+Chart = dict[str, Any]
+
+_MOST_LANES = 6
+_POINTS_A_TICK = 90
+
+
+@dataclass(frozen=True)
+class Window:
+    """The period on show, and how many points fit across it."""
+
+    start: datetime
+    end: datetime
+    points: int
+
+
+def index_chart(view: View, monitor: Row, window: Window) -> Chart:
+    """The fault index with its alarms, states, retrainings and unscored stretches."""
+    name, buckets = monitor["monitor"], _buckets(view, monitor, window)
+    scored = {row["bucket"]: row for row in thinned_index(view.db, name, buckets)}
+    counts, edges = count_states(view.db, name, buckets), buckets.edges
+    rows = [scored.get(bucket, {}) for bucket in range(buckets.count)]
+    in_service = (model["active_from"] for model in read_models(view.db, name))
+    return {
+        **_frame(view, window, [a for a in view.episodes.alarms if a["monitor"] == name]),
+        "edges": edges,
+        "x": [row.get("high_at", edge) for row, edge in zip(rows, edges, strict=False)],
+        **{key: [row.get(key) for row in rows] for key in ("low", "mean", "high", "is_alarm")},
+        "is_thinned": buckets.width > buckets.interval,
+        "unscored": _unscored(counts, scored, edges),
+        "lanes": _lanes(counts, buckets),
+        "retrainings": [
+            milliseconds(at) for at in in_service if at and window.start <= at <= window.end
+        ],
+    }
+
+
+def statistics_chart(view: View, monitor: Row, window: Window) -> Chart:
+    statistics = defaultdict(dict)
+    lines = thinned_statistics(view.db, monitor["monitor"], _buckets(view, monitor, window))
+    for (statistic, part), line in lines.items():
+        statistics[statistic][part] = line
+    return {**_frame(view, window, []), "statistics": statistics}
+
+
+def trend_charts(
+    view: View,
+    monitor: Row | None,
+    tags: Sequence[str],
+    window: Window,
+    moment: datetime,
+    *,
+    with_expected: bool = False,
+) -> Chart:
+    """Tags' measurements. Under a monitor they get the normal band of the model at `moment`."""
+    buckets, name = _buckets(view, monitor, window, tags), monitor and monitor["monitor"]
+    lines = thinned_measurements(view.db, tags, buckets)
+    trends = {
+        tag: {
+            "label": tag_name(tag, view.tags),
+            "unit": view.tag(tag)["unit"] or "",
+            "actual": lines[tag, True],
+            "unused": lines[tag, False],
+        }
+        for tag in tags
+    }
+    notes = []
+    if monitor:
+        try:
+            replay = Replay.of(view.db, view.paths.root, monitor)
+            watched = {tag: trends[tag] for tag in tags if tag in replay.selection.watched}
+            notes += _add_bands(view, replay, watched, buckets, moment)
+            notes += _add_expected(replay, watched, buckets) if with_expected else []
+        except PlantwatchError as error:
+            notes.append(f"The normal band cannot be worked out: {error}")
+    alarms = [
+        alarm
+        for alarm in view.episodes.alarms
+        if alarm["monitor"] == name and (name or set(tags) & set(alarm["top_tags"]))
+    ]
+    return {
+        **_frame(view, window, alarms),
+        "edges": buckets.edges,
+        "trends": trends,
+        "notes": notes,
+    }
+
+
+def _add_bands(
+    view: View, replay: Replay, trends: dict[str, Chart], buckets: Buckets, moment: datetime
+) -> list[str]:
+    if not trends or not (model := reference_model(replay, moment)):
+        return []
+    for tag, band in normal_bands(replay, model, list(trends), buckets).items():
+        trends[tag]["band"] = band
+    first, last = (local_time(model[key], view.timezone) for key in ("trained_from", "trained_to"))
+    return [f"Normal band: the usual range for the state and hour of day, from {first} to {last}."]
+
+
+def _add_expected(replay: Replay, trends: dict[str, Chart], buckets: Buckets) -> list[str]:
+    if buckets.end - buckets.start > replay.longest:
+        for tag, trend in trends.items():
+            trend["expected"] = thinned_expected(replay.db, replay.monitor["monitor"], tag, buckets)
+        return [f"Zoom in to {rough_duration(replay.longest)} for expected values between flags."]
+    _, expected = replay.explain(buckets.start, buckets.end)
+    for tag in trends.keys() & set(expected.columns):
+        trends[tag]["expected"] = thinned_series(replay.db, expected[tag], buckets)
+    return []
+
+
+def _buckets(view: View, monitor: Row | None, window: Window, tags: Sequence[str] = ()) -> Buckets:
+    """On the monitor's grid, or else on the finest grid that holds the tags."""
+    grids = read_grids(view.db)
+    seconds = monitor and monitor["interval_seconds"]
+    seconds = seconds or finest_grid(view.db, tags, sorted(grids)) or 60
+    origin = to_moment(grids[seconds]["origin"] if seconds in grids else 0)
+    interval = timedelta(seconds=seconds)
+    return Buckets.over(window.start, window.end, window.points, interval=interval, grid_row=origin)
+
+
+def _frame(view: View, window: Window, alarms: Iterable[Row]) -> Chart:
+    """The time axis, and alarms as spans; those less than a point apart are joined."""
+    start, end = milliseconds(window.start), milliseconds(window.end)
+    spans: list[list[int]] = []
+    for alarm in alarms:
+        first, last = milliseconds(alarm["started_at"]), milliseconds(alarm["seen_until"])
+        if last < start or first > end:
+            continue
+        if spans and first - spans[-1][1] < (end - start) / window.points:
+            spans[-1][1] = max(last, spans[-1][1])
+        else:
+            spans.append([first, last])
+    most = min(max(window.points // _POINTS_A_TICK, 4), 12)
+    ticks = time_ticks(window.start, window.end, view.timezone, most)
+    return {"from": start, "to": end, "ticks": ticks, "alarms": spans}
+
+
+def _unscored(counts: Sequence[Row], scored: dict[int, Row], edges: list[int]) -> list[list[Any]]:
+    """`[from, to, reason]` for the buckets that hold no score at all."""
+    reasons = {row["bucket"]: REASONS.get(row["reason"], row["reason"]) for row in counts}
+    spans: list[list[Any]] = []
+    for bucket, (first, last) in enumerate(pairwise(edges)):
+        reason = reasons.get(bucket, REASONS["no_data"])
+        if bucket in scored:
+            continue
+        if spans and spans[-1][1:] == [first, reason]:
+            spans[-1][1] = last
+        else:
+            spans.append([first, last, reason])
+    return spans
+
+
+def _lanes(counts: Sequence[Row], buckets: Buckets) -> list[Chart]:
+    """For each state, and for unscored rows, the share of each bucket that it took up."""
+    totals = Counter()
+    for row in counts:
+        totals[row["state"]] += row["rows"]
+    del totals[None]
+    named = sorted(state for state, _ in totals.most_common(_MOST_LANES))
+    lanes = [{"name": name, "share": [0.0] * buckets.count} for name in [*named, "others"]]
+    unscored = {"name": "not scored", "share": [0.0] * buckets.count}
+    for row in counts:
+        share = row["rows"] * buckets.interval / buckets.width
+        if row["state"] is not None:
+            lane = lanes[named.index(row["state"]) if row["state"] in named else -1]
+            lane["share"][row["bucket"]] += share
+        if row["reason"]:
+            unscored["share"][row["bucket"]] += share
+    return [lane for lane in [*lanes, unscored] if any(lane["share"])]

@@ -1,0 +1,56 @@
+"""What the console's forms enter in the journal."""
+
+from fastapi import APIRouter, Response
+
+from ...models.errors import SettingsError
+from ...storage.database import Row
+from ...tasks.decisions import decide
+from ...tasks.handling import acknowledge, mark, shelf_end, shelve
+from .view import View
+from .web import Form, OwnForm, SiteView
+
+router = APIRouter(prefix="/entries")
+
+_DECISIONS = ("approve", "pin", "unpin", "rollback")
+
+
+@router.post("/acknowledge")
+def acknowledge_alarms(form: OwnForm, view: SiteView) -> Response:
+    alarms = [view.alarm(key).alarm for key in dict.fromkeys(form.fields.get("alarm", ()))]
+    if not alarms:
+        raise SettingsError("Tick the alarms to acknowledge.")
+    acknowledge(view.journal, alarms, **form.signature)
+    return form.done("acknowledged")
+
+
+@router.post("/shelve")
+def shelve_alarm(form: OwnForm, view: SiteView) -> Response:
+    until = shelf_end(form["until"] or form["length"], view.timezone, view.now)
+    shelve(view.journal, _subject(form, view), until, **form.signature)
+    return form.done("shelved")
+
+
+@router.post("/unshelve")
+def end_shelf(form: OwnForm, view: SiteView) -> Response:
+    shelve(view.journal, _subject(form, view), view.now, **form.signature)
+    return form.done("unshelved")
+
+
+@router.post("/mark")
+def mark_alarm(form: OwnForm, view: SiteView) -> Response:
+    mark(view.journal, view.alarm(form["alarm"]), form["kind"] or None, **form.signature)
+    return form.done("marked" if form["kind"] else "unmarked")
+
+
+@router.post("/decide")
+def decide_on_model(form: OwnForm, view: SiteView) -> Response:
+    if form["decision"] not in _DECISIONS:
+        raise SettingsError(f"A decision is one of: {', '.join(_DECISIONS)}.")
+    decide(view.paths, form["decision"], form.exact("subject"), **form.signature)
+    return form.done("decided")
+
+
+def _subject(form: Form, view: View) -> Row | str:
+    if form["alarm"]:
+        return view.alarm(form["alarm"]).alarm
+    return view.monitor(form.exact("monitor"))["monitor"]

@@ -1,0 +1,97 @@
+"""The pages with linked charts: a monitor, an alarm, a tag. The address holds the view."""
+
+from datetime import datetime, timedelta
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+
+from ...storage.database import Row
+from ...storage.thinned import milliseconds
+from ...tasks.handling import shelved_monitors
+from ...tasks.handling_sightings import first_tag
+from ...tasks.health import monitor_health
+from .overview import RECENT
+from .view import View, check_period
+from .web import SiteView, page
+
+router = APIRouter()
+
+_LEAST_MARGIN = timedelta(hours=6)
+
+
+@router.get("/monitor")
+def monitor_page(request: Request, view: SiteView, name: str) -> Response:
+    monitor = view.monitor(name)
+    health = next(h for h in monitor_health(view.db, view.now) if h.monitor["monitor"] == name)
+    end, alarm = monitor["scored_until"] or view.end, health.open_alarm
+    period = max(end - RECENT, min(view.start, end - _interval(monitor))), end
+    is_peak_on_show = alarm and alarm["peak_at"] and alarm["peak_at"] >= period[0]
+    moment = alarm["peak_at"] if alarm and is_peak_on_show else end - _interval(monitor)
+    shelf = shelved_monitors(view.journal, view.now).get(name)
+    values = _explorer(request, view, monitor, period, moment)
+    return page(request, view, "monitor.html", health=health, shelf=shelf, **values)
+
+
+@router.get("/alarms/{alarm_id}")
+def alarm_page(request: Request, view: SiteView, alarm_id: str) -> Response:
+    handled = view.alarm(alarm_id)
+    alarm = handled.alarm
+    monitor = view.monitors.get(alarm["monitor"])
+    moment, period = alarm["peak_at"] or alarm["started_at"], period_around(view, alarm)
+    values = _explorer(request, view, monitor, period, moment, first_tag(alarm))
+    return page(request, view, "alarm.html", handled=handled, **values)
+
+
+@router.get("/tag")
+def tag_page(request: Request, view: SiteView, name: str) -> Response:
+    tag = view.tag(name)
+    values = _explorer(request, view, None, (view.end - RECENT, view.end), view.end, name)
+    return page(request, view, "tag.html", tag=tag, **values)
+
+
+def period_around(view: View, alarm: Row) -> tuple[datetime, datetime]:
+    """The alarm, with enough of the time before it to show what normal looks like."""
+    start, end = alarm["started_at"], alarm["seen_until"]
+    margin = max(
+        (end - start) / 2, _LEAST_MARGIN, 60 * _interval(view.monitors.get(alarm["monitor"]))
+    )
+    return start - margin, max(min(end + margin / 2, view.end), end)
+
+
+def _explorer(
+    request: Request,
+    view: View,
+    monitor: Row | None,
+    period: tuple[datetime, datetime],
+    moment: datetime,
+    tag: str | None = None,
+) -> dict[str, Any]:
+    """The view that the address asks for; the arguments stand in for what it leaves out."""
+    query = request.query_params
+    start, end = view.time(query.get("from")), view.time(query.get("to"))
+    length = period[1] - period[0]
+    end = end or (start + length if start and start >= period[1] else period[1])
+    start, end = check_period(start or (period[0] if period[0] < end else end - length), end)
+    if not start <= moment <= end:
+        moment = max(min(end, view.end) - _interval(monitor), start)
+    tag = query.get("tag", tag)
+    state = {
+        "from": milliseconds(start),
+        "to": milliseconds(end),
+        "at": milliseconds(view.time(query.get("at")) or moment),
+        "tag": view.tag(tag)["tag"] if tag else "",
+        "statistics": query.get("statistics") == "1",
+    }
+    setup = {
+        "monitor": monitor and monitor["monitor"],
+        "timezone": view.timezone,
+        "first": milliseconds(view.start),
+        "last": milliseconds(view.end),
+        "interval": round(_interval(monitor).total_seconds() * 1000),
+        "view": state,
+    }
+    return {"monitor": monitor, "setup": setup}
+
+
+def _interval(monitor: Row | None) -> timedelta:
+    return timedelta(seconds=(monitor or {}).get("interval_seconds") or 60)

@@ -1,0 +1,72 @@
+"""The console as a FastAPI application."""
+
+from importlib.resources import files
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import FileResponse, PlainTextResponse
+from starlette.exceptions import HTTPException
+
+from ...models.errors import PlantwatchError, SettingsError
+from ...storage.paths import SitePaths
+from ...storage.published import NotPublishedError
+from . import alarm_list, chart_api, data_health, entries, explorer, model_history, overview
+from .guard import Guard
+from .rendering import STATIC
+from .view import NotFoundError, latest_run
+from .web import PLOTLY, page
+
+# Spelt out, because Windows looks types up in its registry, where .js can be text/plain.
+_MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+
+
+def create_app(paths: SitePaths, guard: Guard | None = None) -> FastAPI:
+    """Each request opens the latest snapshot and lets go of it, so runs are never held up."""
+    app = FastAPI(openapi_url=None)  # Its documentation pages would load scripts from a CDN.
+    app.state.paths, app.state.guard = paths, guard or Guard()
+    app.middleware("http")(app.state.guard)
+    for routes in (overview, explorer, alarm_list, data_health, model_history, chart_api, entries):
+        app.include_router(routes.router)
+    app.get(PLOTLY)(_plotly)
+    app.get("/static/{name}")(_static)
+    app.exception_handler(NotPublishedError)(_not_published)
+    for kind in (PlantwatchError, HTTPException, RequestValidationError):
+        app.exception_handler(kind)(_explain)
+    return app
+
+
+def _plotly() -> Response:
+    script = files("plotly") / "package_data" / "plotly.min.js"
+    headers = {"Cache-Control": "private, max-age=31536000, immutable"}
+    return FileResponse(str(script), media_type=_MEDIA_TYPES[".js"], headers=headers)
+
+
+def _static(name: str) -> Response:
+    for path in STATIC.iterdir():
+        if path.name == name and path.suffix in _MEDIA_TYPES:
+            return Response(path.read_bytes(), media_type=_MEDIA_TYPES[path.suffix])
+    raise HTTPException(404)
+
+
+def _not_published(request: Request, error: Any) -> Response:
+    if request.method != "GET" or request.url.path.startswith("/api/"):
+        return _explain(request, error)
+    paths = request.app.state.paths
+    return page(request, None, "unpublished.html", run=latest_run(paths), folder=paths.root)
+
+
+def _explain(request: Request, error: Any) -> Response:
+    if isinstance(error, HTTPException):
+        status = error.status_code
+        message = "There is no such page." if status == 404 else error.detail
+    elif isinstance(error, RequestValidationError):
+        problem = error.errors()[0]
+        status, message = 400, f"In the address, {problem['loc'][-1]}: {problem['msg']}."
+    elif isinstance(error, SettingsError):
+        status, message = 404 if isinstance(error, NotFoundError) else 400, str(error)
+    else:
+        status, message = 503, str(error)
+    if request.url.path.startswith("/api/"):
+        return PlainTextResponse(message, status)
+    return page(request, None, "problem.html", status=status, message=message)

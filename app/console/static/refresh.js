@@ -1,0 +1,23 @@
+// Keeps a page that is left open up to date, and says so when it cannot.
+
+import { request, showTrouble } from "./server.js";
+
+const EVERY = 60_000;
+
+async function refresh() {
+  try {
+    const response = await request(location.pathname);
+    const page = new DOMParser().parseFromString(await response.text(), "text/html");
+    document.querySelector("main").replaceWith(page.querySelector("main"));
+    document.title = page.title;
+    document.body.classList.remove("out-of-touch");
+    showTrouble(null);
+  } catch (error) {
+    document.body.classList.add("out-of-touch");
+    document.title = "Out of date";
+    showTrouble(error, "What this page shows is out of date.");
+  }
+}
+
+setInterval(refresh, EVERY);
+document.addEventListener("visibilitychange", () => document.hidden || refresh());

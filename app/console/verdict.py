@@ -1,0 +1,88 @@
+"""The one line at the top of the overview. Only a plant that is watched and calm is well."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ...storage.database import Row
+from ...tasks.handling import Handled
+from ...tasks.health import Health
+from ...tasks.wording import counted, listed, local_time, rough_duration
+from .view import View
+
+_MOST_NAMED = 3
+_TROUBLES = {
+    "stopped": "stopped",
+    "unwatched": "not watching the plant",
+    "training": "still learning what is normal",
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    level: str  # `alarm`, `warning`, `idle` or `well`.
+    headline: str
+    details: Sequence[str] = ()
+
+
+def judge(view: View, healths: Sequence[Health], run: Row | None) -> Verdict:
+    """The gravest finding is the headline, and the others follow it."""
+    open_alarms = [handled for handled in view.alarms if handled.is_open]
+    findings = [
+        *_staleness(view, healths),
+        *_alarms(open_alarms),
+        *_failed_run(run),
+        *_monitors(healths),
+    ]
+    if findings:
+        level = min((level for level, _ in findings), key=("alarm", "warning", "idle").index)
+        return Verdict(level, findings[0][1], [f"{words}." for _, words in findings[1:]])
+    if all(health.condition == "off" for health in healths):
+        return Verdict("idle", "The plant is off", ["No monitor's `when` condition is met."])
+    until = local_time(view.end, view.timezone)
+    return Verdict("well", "The plant is behaving normally", [f"As of {until}."])
+
+
+def _staleness(view: View, healths: Sequence[Health]) -> list[tuple[str, str]]:
+    stale = [health for health in healths if health.is_stale]
+    if not stale:
+        return []
+    age = rough_duration(view.now - max(health.monitor["scored_until"] for health in stale))
+    which = "" if len(stale) == len(healths) else f" for {_names(stale)}"
+    return [("warning", f"No new data{which} for {age}")]
+
+
+def _alarms(alarms: Sequence[Handled]) -> list[tuple[str, str]]:
+    shelved = sum(bool(handled.shelf) for handled in alarms)
+    loud = [handled.alarm["monitor"] for handled in alarms if not handled.shelf]
+    monitors, sensors = sorted(filter(None, loud)), loud.count(None)
+    findings = [
+        ("alarm", monitors, f"Alarm on {_few(monitors)}"),
+        ("warning", sensors, f"{counted(sensors, 'sensor alarm')} open"),
+        ("warning", shelved, f"{counted(shelved, 'alarm')} open but shelved"),
+    ]
+    return [(level, words) for level, is_so, words in findings if is_so]
+
+
+def _failed_run(run: Row | None) -> list[tuple[str, str]]:
+    if run and run["status"] in ("failed", "interrupted"):
+        return [("warning", "The last run did not finish")]
+    return []
+
+
+def _monitors(healths: Sequence[Health]) -> list[tuple[str, str]]:
+    findings = []
+    for condition, words in _TROUBLES.items():
+        if found := [health for health in healths if health.condition == condition]:
+            subject = f"Monitor {_names(found)} is" if len(found) == 1 else f"{_names(found)} are"
+            findings.append(
+                ("idle" if condition == "training" else "warning", f"{subject} {words}")
+            )
+    return findings
+
+
+def _names(healths: Sequence[Health]) -> str:
+    return _few([health.monitor["monitor"] for health in healths])
+
+
+def _few(monitors: Sequence[str]) -> str:
+    return listed(monitors) if len(monitors) <= _MOST_NAMED else counted(len(monitors), "monitor")

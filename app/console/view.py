@@ -1,0 +1,140 @@
+"""A site as it stands for the length of one request or one report."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+
+from duckdb import DuckDBPyConnection
+
+from ...config.values import parse_time
+from ...models.errors import SettingsError, suggest
+from ...storage.database import Row
+from ...storage.explanations import data_end
+from ...storage.journal import Journal
+from ...storage.journal_tables import RUNS
+from ...storage.lock import is_locked
+from ...storage.monitors import read_monitors, read_site
+from ...storage.paths import SitePaths
+from ...storage.published import open_published
+from ...storage.summaries import read_sources
+from ...storage.tags import read_tags
+from ...tasks.handling import Handled, find_episode, handled_alarms
+from ...tasks.handling_sightings import Episodes, read_episodes
+
+_YEARS = range(1900, 2201)  # Far enough from the calendar's ends to reckon with.
+
+
+class NotFoundError(SettingsError):
+    """An address names something that the results do not hold."""
+
+
+@dataclass
+class View:
+    """The snapshot and the journal. Whatever is read is read once."""
+
+    paths: SitePaths
+    db: DuckDBPyConnection
+    now: datetime
+
+    @cached_property
+    def journal(self) -> Journal:
+        return Journal(self.paths)
+
+    @cached_property
+    def site(self) -> Row:
+        return read_site(self.db)
+
+    @property
+    def timezone(self) -> str:
+        return self.site["timezone"]
+
+    @cached_property
+    def tags(self) -> dict[str, Row]:
+        return {row["tag"]: row for row in read_tags(self.db)}
+
+    @cached_property
+    def monitors(self) -> dict[str, Row]:
+        return {row["monitor"]: row for row in read_monitors(self.db)}
+
+    @cached_property
+    def sources(self) -> list[Row]:
+        return read_sources(self.db)
+
+    @cached_property
+    def episodes(self) -> Episodes:
+        return read_episodes(self.db)
+
+    @cached_property
+    def alarms(self) -> list[Handled]:
+        return handled_alarms(self.episodes, self.journal, self.now)
+
+    @cached_property
+    def end(self) -> datetime:
+        """How far the data reaches."""
+        return data_end(self.db) or self.now
+
+    @cached_property
+    def start(self) -> datetime:
+        """Where the data begins."""
+        firsts = filter(None, (source["first_reading_at"] for source in self.sources))
+        return min([*firsts, self.end - timedelta(minutes=1)])
+
+    def is_old(self, moment: datetime | None) -> bool:
+        """Whether data that ends at `moment` is stale."""
+        return not moment or (self.now - moment).total_seconds() > self.site["stale_after_seconds"]
+
+    def monitor(self, name: str) -> Row:
+        return _find("monitor", name, self.monitors)
+
+    def tag(self, name: str) -> Row:
+        return _find("tag", name, self.tags)
+
+    def alarm(self, alarm_id: str) -> Handled:
+        try:
+            alarm = find_episode(self.episodes, self.journal, alarm_id)
+        except SettingsError:
+            raise NotFoundError(
+                f'There is no alarm "{alarm_id}". Corrected data, a label or new settings may '
+                "have removed it."
+            ) from None
+        return next(handled for handled in self.alarms if handled.alarm is alarm)
+
+    def time(self, text: str | None) -> datetime | None:
+        """A time from an address or a form; local unless it has an offset."""
+        if not text:
+            return None
+        try:
+            moment = parse_time(text, self.timezone)
+        except OverflowError:
+            moment = datetime.min
+        if moment.year not in _YEARS:
+            raise SettingsError(f'"{text}" is not between {_YEARS[0]} and {_YEARS[-1]}.')
+        return moment
+
+
+@contextmanager
+def open_view(paths: SitePaths) -> Iterator[View]:
+    with open_published(paths) as db:
+        yield View(paths, db, datetime.now(UTC))
+
+
+def check_period(start: datetime, end: datetime) -> tuple[datetime, datetime]:
+    if end <= start:
+        raise SettingsError("The period must end after it starts.")
+    return start, end
+
+
+def latest_run(paths: SitePaths) -> Row | None:
+    """Its row of `runs`. One that was killed is `interrupted`, though it could not say so."""
+    run = max(Journal(paths).rows(RUNS), key=lambda row: row["started_at"], default=None)
+    if run and run["status"] == "running" and not is_locked(paths):
+        return {**run, "status": "interrupted"}
+    return run
+
+
+def _find(kind: str, name: str, known: dict[str, Row]) -> Row:
+    if name not in known:
+        raise NotFoundError(f'There is no {kind} "{name}".{suggest(name, known)}')
+    return known[name]

@@ -1,0 +1,71 @@
+"""The console's vocabulary, and how it writes numbers."""
+
+import math
+
+from ...storage.database import Row
+
+# Each level has a sign of its own, so that nothing rests on colour.
+CONDITIONS = {
+    "alarm": ("alarm", "In alarm"),
+    "stopped": ("warning", "Stopped"),
+    "stale": ("warning", "Stale"),
+    "unwatched": ("warning", "Not watched"),
+    "training": ("idle", "Learning"),
+    "off": ("idle", "Off"),
+    "well": ("well", "Normal"),
+}
+REASONS = {
+    "training": "learning",
+    "warm_up": "warming up",
+    "off": "off",
+    "no_data": "no data",
+    "unknown_state": "unknown state",
+    "no_model": "no model",
+}
+VERDICTS = {"fault": "Real fault", "maintenance": "Maintenance", "normal": "False alarm"}
+RUN_STATUSES = {
+    "running": "is going on",
+    "done": "finished",
+    "set_aside": "finished, with something set aside",
+    "failed": "failed",
+    "interrupted": "was interrupted",
+}
+EFFECTS = {"warn": "Warning", "set_aside": "Set aside", "stop": "Stopped"}
+MODEL_STATUSES = {
+    "active": ("well", "In service"),
+    "pending": ("warning", "Waiting"),
+    "refused": ("warning", "Refused"),
+    "retired": ("idle", "Retired"),
+    "superseded": ("idle", "Superseded"),
+}
+
+_MOST_DECIMALS = 6
+
+
+def readings(suspect: Row) -> tuple[str, str]:
+    """`actual` and `expected` with the same decimals, enough to show how they differ."""
+    values = suspect["actual"], suspect["expected"]
+    known = [value for value in values if value is not None]
+    decimals = _decimals(max(map(abs, known), default=0), digits=3)
+    if len(known) == 2 and known[0] != known[1]:
+        decimals = max(decimals, min(_decimals(abs(known[0] - known[1]), digits=1), decimals + 2))
+    actual, expected = ("–" if value is None else _written(value, decimals) for value in values)
+    return actual, expected
+
+
+def percent(share: float) -> str:
+    """Never rounds to all or nothing what is not."""
+    if 0 < share < 0.001:
+        return "<0.1%"
+    if 0.999 < share < 1:
+        return ">99.9%"
+    return f"{share:.1%}" if 0 < share < 0.01 or 0.99 < share < 1 else f"{share:.0%}"
+
+
+def _decimals(size: float, *, digits: int) -> int:
+    return max(digits - 1 - math.floor(math.log10(size)), 0) if 0 < size < math.inf else 0
+
+
+def _written(value: float, decimals: int) -> str:
+    is_extreme = decimals > _MOST_DECIMALS or abs(value) >= 1e12
+    return f"{value:.4g}" if is_extreme else f"{value:z,.{decimals}f}"
