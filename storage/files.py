@@ -108,8 +108,9 @@ def read_holdings(db: DuckDBPyConnection) -> list[Row]:
                   sum(words) + sum(switches) > sum(numbers) AS is_state,
                   arg_min(source, age) AS source, arg_min(source_number, age) AS source_number,
                   arg_max(source_number, (file_last, source_number)) AS latest_source_number,
-                  arg_min(spacing, age) AS spacing,
-                  arg_max(spacing, (last, age)) AS latest_spacing,
+                  (max(last) - min(first)) // nullif(count(DISTINCT first) - 1, 0) AS between_files,
+                  coalesce(arg_min(spacing, age), between_files) AS spacing,
+                  coalesce(arg_max(spacing, (last, age)), between_files) AS latest_spacing,
                   min(first + shift) AS first, max(last + shift) AS last,
                   min(first) AS first_stamp, max(last) AS last_stamp,
                   max(file_last + shift) AS covered_until

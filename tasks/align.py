@@ -18,18 +18,13 @@ from ..storage.series import MICROSECOND, NEVER, SECOND, to_moment, to_stamp
 from ..storage.tags import read_tags
 from .alignment.aligner import Aligner
 from .alignment.archive import Archive
-from .alignment.extent import Extent, usual_interval
+from .alignment.extent import usual_interval
 from .alignment.gate import ALIGN, align_profile
 from .alignment.grid_store import update_grid
 from .alignment.outages import alarm_after
-from .alignment.rows import Chunk
-from .alignment.rules import TagRule, tag_rules, tag_settings
+from .alignment.plans import Plan, monitors_needs, plan_grids
 from .alignment.sensor_alarms import Outage, sensor_alarms
 from .gates import Check, failures, validate
-from .selection import tags_needed
-
-# Up to this many, the coarsest grid also holds the tags that no monitor uses, for analysts.
-_FEW_TAGS = 200
 
 
 @dataclass(frozen=True)
@@ -47,16 +42,6 @@ class Aligned:
     grids: dict[str, Grid]
 
 
-@dataclass(frozen=True)
-class _Plan:
-    """A grid that some monitors share."""
-
-    extent: Extent
-    needs: dict[str, list[Row]]  # Each monitor's tags, as holdings.
-    rules: dict[str, TagRule]
-    rows: Chunk
-
-
 def align(
     site: Site,
     db: DuckDBPyConnection,
@@ -71,21 +56,17 @@ def align(
     archive = Archive(SitePaths(site.folder).readings, read_files(db))
     holdings = read_holdings(db)
     stored, limit = read_grids(db), to_stamp(until) if until else NEVER
-    plans = _plans(site, db, holdings, archive, stored, limit)
-    _forget_unused(db, stored, plans)
+    redo = to_stamp(redo_from) if redo_from else None
+    needs = monitors_needs(site, holdings)
+    interval = site.site.interval or usual_interval(db, holdings, archive.records)
+    plans = plan_grids(site, holdings, needs, interval, stored, limit)
+    # A slip in a monitor's tags is reported later, and must not cost its grid.
+    _forget_unused(db, stored, plans, keep_idle=bool(holdings) and not all(needs.values()))
 
     grids, of_monitors, of_tags, outages = {}, {}, {}, []
     for plan in plans:
         rows, extent = plan.rows, plan.extent
-        aligner = update_grid(
-            db,
-            archive,
-            plan.rules,
-            rows,
-            stored.get(rows.step // SECOND),
-            redo_from=to_stamp(redo_from) if redo_from else None,
-            pause_at=extent.settled_until(plan.rules),
-        )
+        aligner = update_grid(db, archive, plan, stored.get(plan.seconds), redo)
         ready = {tag: min(end, rows.end) for tag, end in extent.ready_until(aligner).items()}
         qualities = {aligner.rules[key].tag: tag.outages.rows for key, tag in aligner.tags.items()}
         # A tag on several grids is judged on the finest, which comes first.
@@ -109,59 +90,14 @@ def align(
     return Aligned(checks, {name: grids[name] for name in site.monitors if name in going_on})
 
 
-def _plans(
-    site: Site,
-    db: DuckDBPyConnection,
-    holdings: Sequence[Row],
-    archive: Archive,
-    stored: Mapping[int, Row],
-    limit: int,
-) -> list[_Plan]:
-    """The grids that have rows, the finest first."""
-    by_tag = {held["tag"]: held for held in holdings}
-    known = sorted(by_tag)
-    needs: dict[timedelta, dict[str, list[Row]]] = {}
-    for name, monitor in site.monitors.items():
-        needed = [by_tag[tag] for tag in tags_needed(monitor, known)]
-        interval = monitor.interval or site.site.interval
-        if needed and (interval := interval or usual_interval(db, holdings, archive.records)):
-            needs.setdefault(interval, {})[name] = needed
-
-    plans, configured = [], tag_settings(site)
-    for interval, monitors in sorted(needs.items()):
-        extent = Extent(site, holdings, interval // MICROSECOND)
-        tags = {held["tag"] for needed in monitors.values() for held in needed}
-        if interval == max(needs):
-            is_few = len(holdings) <= _FEW_TAGS
-            tags |= {held["tag"] for held in holdings if is_few or held["key"] in configured}
-        rules = tag_rules(site, holdings, tags, _state_tags(site, list(monitors), known))
-        start = extent.floor(min(held["first"] for held in holdings if held["key"] in rules))
-        # Rows that an earlier run aligned beyond `until` stay, and are kept true.
-        reached = stored.get(extent.step // SECOND, {}).get("stored_until", start)
-        end = min(extent.end, extent.floor(max(limit, reached)))
-        if start < end:
-            plans.append(_Plan(extent, monitors, rules, Chunk(start, end, extent.step)))
-    return plans
-
-
-def _state_tags(site: Site, monitors: Sequence[str], known: Sequence[str]) -> set[str]:
-    """The tags that these monitors read as states, even where their values are numbers."""
-    blank = {"when": None, "states": {}, "regressors": ()}
-    return {
-        tag
-        for settings in (site.monitors[name] for name in monitors)
-        if settings.state_tags
-        for tag in tags_needed(
-            settings.model_copy(update={**blank, "tags": settings.state_tags}), known
-        )
-    }
-
-
-def _forget_unused(db: DuckDBPyConnection, stored: dict[int, Row], plans: Sequence[_Plan]) -> None:
+def _forget_unused(
+    db: DuckDBPyConnection, stored: dict[int, Row], plans: Sequence[Plan], *, keep_idle: bool
+) -> None:
     """Drop the grids that no monitor uses, and those whose rows now start at other moments."""
-    starts = {plan.rows.step // SECOND: plan.rows.start for plan in plans}
+    starts = {plan.seconds: plan.rows.start for plan in plans}
     for seconds, grid in list(stored.items()):
-        if seconds not in starts or (starts[seconds] - grid["origin"]) % (seconds * SECOND):
+        is_shifted = (starts.get(seconds, grid["origin"]) - grid["origin"]) % (seconds * SECOND)
+        if is_shifted or not (keep_idle or seconds in starts):
             with transaction(db):
                 forget_grid(db, seconds)
                 mark_changed(db, seconds, None, to_moment(grid["origin"]))

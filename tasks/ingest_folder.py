@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from hashlib import file_digest
 from pathlib import Path
+from typing import Any
 
 from ..config import Site
 from ..storage.paths import SitePaths
@@ -54,7 +55,7 @@ def content_hashes(exports: Sequence[Found], folder: Path) -> dict[str, str | OS
     except (OSError, ValueError):
         known = {}
     settled_before = time.time_ns() - _SETTLED_NANOSECONDS
-    hashes = {export.path: known.get(_fingerprint(export)) for export in exports}
+    hashes: dict[str, Any] = {export.path: known.get(_fingerprint(export)) for export in exports}
     unknown = [export for export in exports if hashes[export.path] is None]
     hashes.update(zip((export.path for export in unknown), on_threads(_hash, unknown), strict=True))
     settled = {

@@ -85,9 +85,12 @@ class Aligner:
             is_silent = self._silence(self._sources[source], fillings, chunk)
             for key, filling in zip(keys, fillings, strict=True):
                 if (rule := self.rules[key]).is_stored:
-                    columns[rule.tag], health = filling.fill(is_silent, ahead.get(key))
-                    qualities = columns[rule.tag].qualities
-                    outages.extend(self.tags[key].outages.advance(rule, health, qualities, chunk))
+                    memory = self.tags[key]
+                    column, health = filling.fill(
+                        is_silent, ahead.get(key), memory.cadence.first_ts
+                    )
+                    outages.extend(memory.outages.advance(rule, health, column.qualities, chunk))
+                    columns[rule.tag] = column
         new_tags = [self.rules[key].tag for key in fresh if key not in known]
         new_tags = [tag for tag in new_tags if tag in columns]
         return AlignedChunk(chunk, columns, outages, new_tags, looked_until)

@@ -26,6 +26,7 @@ _REPEAT_SHARE = 0.25  # A state that is logged on change hardly ever repeats its
 @dataclass
 class Cadence:
     readings: int = 0
+    first_ts: int = 0
     last_ts: int = 0
     gaps: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))  # Of the open window.
     spacing: int = 0
@@ -37,7 +38,9 @@ class Cadence:
         self, rule: TagRule, ts: np.ndarray, is_repeat: np.ndarray | None, at: np.ndarray, step: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Take in readings. Returns the patience and `is_on_change` as known at positions `at`."""
-        gaps = ts - after(self.last_ts if self.readings else ts[0], ts)
+        if not self.readings:
+            self.first_ts = self.last_ts = int(ts[0])
+        gaps = ts - after(self.last_ts, ts)
         spacing, is_regular = self._verdicts(gaps, at, step)
         is_known = np.full(len(at), rule.logged == "on_change")
         if is_repeat is not None:

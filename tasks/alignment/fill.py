@@ -90,11 +90,12 @@ class Filling:
         return values if self.is_dense else np.repeat(values, self._lengths)
 
     def fill(
-        self, is_source_silent: np.ndarray, ahead: Fresh | None
+        self, is_source_silent: np.ndarray, ahead: Fresh | None, first_ts: int
     ) -> tuple[Measured, np.ndarray]:
         """The measurements, and each row's quality as a sensor alarm sees it.
 
-        Those differ where a row is empty only by the user's choice of `fill` or `max_gap`.
+        Those differ where a row is empty only by the user's choice of `fill` or `max_gap`, and
+        after the tag's first reading, at `first_ts`, when the next one is not yet known to be due.
         `ahead` holds the next readings after the chunk, for a linear fill.
         """
         fresh, rule = self.fresh, self.fresh.rule
@@ -104,7 +105,8 @@ class Filling:
         if rule.max_gap is not None:
             is_held = self._age <= rule.max_gap
         quality = self.spread(fresh.last_quality)
-        health = np.where(is_alive | is_held, quality, MISSING)
+        is_only_reading = self.spread(fresh.last_ts == first_ts)
+        health = np.where(is_alive | is_held | is_only_reading, quality, MISSING)
         quality = np.where(is_held & (rule.fill != "none"), quality, MISSING)
         # Holding a sum would count it again.
         value = self.spread(fresh.last_value * 0 if rule.aggregate == "sum" else fresh.last_value)

@@ -1,7 +1,6 @@
 """Brings one stored grid up to date, writing only the rows that are new or differ."""
 
 import json
-from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 
 from duckdb import DuckDBPyConnection
@@ -16,29 +15,21 @@ from ...storage.series import MICROSECOND, NEVER, SECOND, to_moment
 from ..progress import progress
 from .aligner import AlignedChunk, Aligner
 from .archive import Archive
+from .plans import Plan
 from .rows import Chunk
-from .rules import TagRule
 
 
 def update_grid(
-    db: DuckDBPyConnection,
-    archive: Archive,
-    rules: Mapping[str, TagRule],
-    rows: Chunk,
-    stored: Row | None,
-    *,
-    redo_from: int | None,
-    pause_at: int,
+    db: DuckDBPyConnection, archive: Archive, plan: Plan, stored: Row | None, redo_from: int | None
 ) -> Aligner:
-    """Make the grid hold `rows`. Each chunk is a transaction, so a killed run is simply resumed.
-
-    A chunk ends at `pause_at`, to leave a checkpoint that a late source will not undo.
-    """
-    seconds = rows.step // SECOND
+    """Each chunk is a transaction, so a killed run is simply resumed."""
+    rules, rows, seconds = plan.rules, plan.rows, plan.seconds
+    # A chunk ends here, to leave a checkpoint that a late source will not undo.
+    pause_at = plan.extent.settled_until(rules)
     with transaction(db):
-        grid = _prepare(db, rules, rows, stored, redo_from)
+        grid = _prepare(db, plan, stored, redo_from)
     checkpoint = grids.latest_checkpoint(db, seconds)
-    aligner = Aligner(archive, rules, rows.step, checkpoint and checkpoint["memory"])
+    aligner = Aligner(archive, rules, rows.step, checkpoint["memory"] if checkpoint else None)
     start = checkpoint["ts"] if checkpoint else rows.start
     what = f"Aligning to {format_duration(rows.step * MICROSECOND)}"
 
@@ -69,15 +60,10 @@ def update_grid(
     return aligner
 
 
-def _prepare(
-    db: DuckDBPyConnection,
-    rules: Mapping[str, TagRule],
-    rows: Chunk,
-    stored: Row | None,
-    redo_from: int | None,
-) -> Row:
+def _prepare(db: DuckDBPyConnection, plan: Plan, stored: Row | None, redo_from: int | None) -> Row:
     """Forget the checkpoints that no longer hold, and the rows that lie outside the grid."""
-    seconds, basis = rows.step // SECOND, {key: vars(rule) for key, rule in rules.items()}
+    rows, seconds = plan.rows, plan.seconds
+    basis = {key: vars(rule) for key, rule in plan.rules.items()}
     grid = {
         "interval_seconds": seconds,
         "origin": rows.start,
@@ -88,11 +74,12 @@ def _prepare(
         return grid
     if redo_from is not None:
         grids.forget_checkpoints(db, redo_from, seconds)
-    # A tag that is new needs no fresh start: ingest has set the grid back to its first reading.
     old_basis = json.loads(stored["basis"])
     has_other_rules = any(basis.get(key) != rule for key, rule in old_basis.items())
     if has_other_rules or stored["origin"] != rows.start:
         grids.forget_checkpoints(db, -NEVER, seconds)
+    elif joining := [plan.first_readings[key] for key in basis.keys() - old_basis.keys()]:
+        grids.forget_checkpoints(db, min(joining), seconds)
     if stored["origin"] < rows.start:
         delete_measurements(db, rows.step, None, -NEVER, rows.start)
         mark_changed(db, seconds, None, to_moment(stored["origin"]))

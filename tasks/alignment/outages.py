@@ -32,7 +32,7 @@ class Outages:
     ) -> list[Row]:
         """Take in the chunk's last rows. Returns the lasting outages that reach into them."""
         counts = np.bincount(health) if health.any() else np.array([len(health)])
-        for code in np.flatnonzero(counts):
+        for code in np.flatnonzero(counts).tolist():
             self.rows[qualities[code]] = self.rows.get(qualities[code], 0) + int(counts[code])
         start, step = chunk.end - len(health) * chunk.step, chunk.step
         is_bad, needed = health != GOOD, alarm_after(rule, step)
@@ -41,7 +41,7 @@ class Outages:
         for number in np.flatnonzero(until - since >= needed):
             lasted_at = int(since[number]) + needed - step
             if lasted_at >= start:
-                self.quality = qualities[health[(lasted_at - start) // step]]
+                self.quality = qualities[int(health[(lasted_at - start) // step])]
             outages.append(
                 {
                     **{"interval_seconds": step // SECOND, "tag": rule.tag},

@@ -8,7 +8,8 @@ import numpy as np
 from ...storage import measurements
 from .rules import TagRule
 
-QUALITIES = (measurements.GOOD, "missing", "out_of_range", "frozen", "interpolated", "dropout")
+_MARKS = ("missing", "out_of_range", "frozen", "interpolated", "dropout")
+QUALITIES: list[str] = [measurements.GOOD, *_MARKS]
 GOOD, MISSING, OUT_OF_RANGE, FROZEN, INTERPOLATED, DROPOUT = range(len(QUALITIES))
 
 

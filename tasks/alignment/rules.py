@@ -43,9 +43,8 @@ def tag_settings(site: Site) -> dict[str, Tag]:
 def tag_rules(
     site: Site, holdings: Sequence[Row], stored: Collection[str], state_tags: Collection[str]
 ) -> dict[str, TagRule]:
-    """By key. Tags that are not stored take part where they share a source with one that is."""
+    """By key. A tag that is not `stored` only bears witness to the others of its source."""
     settings = tag_settings(site)
-    sources = {held["source_number"] for held in holdings if held["tag"] in stored}
     return {
         held["key"]: _rule(
             held,
@@ -54,7 +53,6 @@ def tag_rules(
             is_state=held["is_state"] or held["tag"] in state_tags,
         )
         for held in holdings
-        if held["source_number"] in sources
     }
 
 

@@ -12,7 +12,7 @@ from ..timeline import stable_id
 from ..wording import listed, local_time, tag_name
 
 _TOGETHER = HOUR  # Outages that start, or a tag's that follow each other, within this are one.
-_HABIT_COUNT, _HABIT_MEMORY, _HABIT_FACTOR = 3, 14 * DAY, 2
+_HABIT_COUNT, _HABIT_MEMORY, _HABIT_FACTOR = 3, 30 * DAY, 2
 _NAMED = 3
 _CAUSES = {
     "missing": "went silent",

@@ -6,6 +6,7 @@ import pytest
 from stores import Store, assert_same_history, at, noisy, regular
 
 from plantwatch.storage.measurements import read_grid
+from plantwatch.tasks.alignment import plans
 
 pytestmark = pytest.mark.usefixtures("quick_gates")
 
@@ -160,6 +161,50 @@ def test_a_finer_grid_holds_only_its_monitors_tags_and_goes_with_them(tmp_path):
     store.configure(monitors=coarse)
     store.run()
     assert store.db.execute(sql).fetchall() == [(600, "a"), (600, "b")]
+
+
+def test_a_tag_of_another_source_joins_a_grid_with_all_its_history(tmp_path):
+    def monitors(tags):
+        return monitor("coarse", 'interval = "10min"') + monitor("fine", f"tags = {tags}")
+
+    grown = Store(tmp_path / "a", sources=TWO_SOURCES, monitors=monitors(["a"]))
+    fresh = Store(tmp_path / "b", sources=TWO_SOURCES, monitors=monitors(["a", "b"]))
+    for store in (grown, fresh):
+        store.write("lab/all.csv", noisy(30, "b"))
+        store.run(noisy(30, "a"))
+    grown.configure(sources=TWO_SOURCES, monitors=monitors(["a", "b"]))
+    grown.run()
+    assert_same_history(grown, fresh)
+    assert grown.changes() == {"b": at("0min")}
+
+
+def test_of_very_many_tags_only_those_asked_for_are_aligned(tmp_path, monkeypatch):
+    monkeypatch.setattr(plans, "_FEW_TAGS", 2)
+    store = Store(tmp_path, '[tags.b]\nunit = "m"', monitors=monitor("one", 'tags = ["a"]'))
+    store.run(noisy(5, "abc"))
+    assert set(store.table("measurements")["tag"]) == {"a", "b"}
+
+
+def test_a_slip_in_a_monitors_tags_does_not_cost_its_grid(tmp_path):
+    store = Store(tmp_path)
+    store.run(noisy(5, "a"))
+    store.configure(monitors=monitor("all", 'tags = ["typo"]'))
+    assert (store.run(), store.changes(), len(store.column("a"))) == ({}, {}, 5)
+
+
+def test_files_of_one_row_a_day_get_a_daily_grid(tmp_path):
+    store = Store(tmp_path)
+    for day in range(3):
+        store.write(f"{day}.csv", regular(start=f"{day}D", a=[day + 0.5]))
+    grid = store.run()["all"]
+    assert (grid.interval, grid.end) == (timedelta(days=1), at("3D"))
+
+
+def test_a_daily_sample_on_a_fine_grid_raises_no_alarm_while_its_spacing_is_learnt(tmp_path):
+    store, frame = Store(tmp_path, '[site]\ninterval = "10min"'), noisy(720, "ab", spacing="10min")
+    store.run(frame.assign(b=frame["b"][::144]))
+    assert store.alarms().empty
+    assert store.column("b")[at("1D") :].notna().all()
 
 
 def test_a_new_tag_is_reported_from_its_first_row(tmp_path):

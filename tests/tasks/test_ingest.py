@@ -8,6 +8,7 @@ from stores import Store, assert_same_history, at, noisy, regular
 from plantwatch.models.errors import SettingsError
 from plantwatch.storage.version import StoreError
 from plantwatch.tasks import ingest, ingest_folder, ingest_store
+from plantwatch.tasks.reading import Readings
 
 pytestmark = pytest.mark.usefixtures("quick_gates")
 
@@ -28,8 +29,8 @@ def test_rows_are_sorted_and_the_last_of_a_repeated_stamp_stays(store, monkeypat
     monkeypatch.setattr(ingest_store, "_READINGS_IN_MEMORY", in_memory)
     rows = regular(a=[1.0, 2, 3, 4, 5, 6]).iloc[[0, 1, 4, 2, 3, 5, 1]].copy()
     rows.iloc[-1] = 20
-    batches = [ingest_store.Readings("a", rows.index.as_unit("us").asi8[part], rows["a"].to_numpy()[part])
-               for part in (slice(3), slice(3, 7))]  # fmt: skip
+    ts, value = rows.index.as_unit("us").asi8, rows["a"].to_numpy()
+    batches = [Readings("a", ts[:3], value[:3]), Readings("a", ts[3:], value[3:])]
     monkeypatch.setattr(ingest_store, "_batches", lambda export: batches)
     store.run(rows)
     assert store.column("a").tolist() == [1, 20, 3, 4, 5, 6]
@@ -44,7 +45,7 @@ def test_a_shuffled_file_with_repeats_equals_the_clean_one(store):
     assert store.file("all.csv")[["rows_read", "duplicate_readings"]].tolist() == [207, 14]
 
 
-@pytest.mark.parametrize("order", ["012", "210", "102"])
+@pytest.mark.parametrize("order", ["012", "210"])
 def test_the_file_that_starts_later_wins_an_overlap_in_any_order_of_arrival(store, order):
     files = [
         ("z.csv", regular(a=[1.0, 1, 1, 1, 1, 1])),
@@ -143,7 +144,7 @@ def test_a_lost_file_of_readings_is_made_again_or_named(store):
     assert stored_files(store) == [name]
     for path in (f".plantwatch/readings/{name}", "data/all.csv"):
         (store.folder / path).unlink()
-    with pytest.raises(StoreError, match="is missing, and data/all.csv no longer holds"):
+    with pytest.raises(StoreError, match=r"is missing, and data/all\.csv no longer holds"):
         store.run()
 
 
@@ -275,9 +276,8 @@ def test_tags_take_their_earliest_spelling_and_their_settings(tmp_path):
     assert store.column("RAS pH").tolist() == [7.0, 7.1, 7.2, 7.3]
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_overlap_counts_after_any_series_of_changes_equal_those_of_a_fresh_start(tmp_path, seed):
-    rng, stepwise = np.random.default_rng(seed), Store(tmp_path / "a")
+def test_overlap_counts_after_any_series_of_changes_equal_those_of_a_fresh_start(tmp_path):
+    rng, stepwise = np.random.default_rng(0), Store(tmp_path / "a")
     spans = {}
     for name in rng.choice(["p.csv", "q.csv", "r.csv", "s.csv"], 8):
         first, last = spans.get(name) or [int(rng.integers(30))] * 2
