@@ -1,96 +1,130 @@
-"""The default monitor: distances of levels and of one-step innovations, per state."""
+"""The default monitor. docs/auto.md explains it."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
-import scipy
+from pydantic import model_validator
 
-from ..errors import FitError
-from ..gaussian import Gaussian
+from ..errors import SettingsError
 from ..method import Memory, Reason, Rows, Trace, Verdict
 from ..packing import storable
 from ..settings import Settings
+from .diagnosis import combined, unsmeared
+from .levels import residuals
+from .notes import notes_on
+from .residuals import Residuals, by_state
+from .scaling import Scaling
+from .smoothing import NOISE_WEIGHT, SHIFT_WEIGHT, let_go, moving_shifts, moving_variances
+from .state import State
+from .stillness import RestLimits
+from .training import train
 
 
-@storable
-@dataclass(frozen=True)
-class Distance:
-    """A shrunk full-rank distance for each state, with its limit."""
-
-    means: np.ndarray
-    scales: np.ndarray
-    gaussians: tuple[Gaussian, ...]
-    limits: np.ndarray
-
-    @classmethod
-    def fit(cls, x: np.ndarray, rows: Rows, alpha: float) -> "Distance":
-        is_usable, parts = ~np.isnan(x).all(axis=1), []
-        for state in range(len(rows.state_names)):
-            own = x[is_usable & (rows.states == state)]
-            own = own if len(own) >= 30 else x[is_usable]
-            mean = np.nansum(own, axis=0) / np.maximum((~np.isnan(own)).sum(axis=0), 1)
-            own = np.nan_to_num(own - mean)
-            scale = np.maximum(own.std(axis=0), 0.01)
-            own /= scale
-            gaussian = Gaussian.of(own.T @ own / len(own) + 0.01 * np.eye(len(scale)))
-            distance = ((own @ gaussian.precision) * own).sum(axis=1)
-            middle, high = np.log(np.quantile(distance, [0.5, 0.95]) + 0.1)
-            limit = np.exp(middle - (high - middle) * scipy.special.ndtri(alpha) / 1.645)
-            parts.append((mean, scale, gaussian, limit))
-        means, scales, gaussians, limits = zip(*parts, strict=True)
-        return cls(np.array(means), np.array(scales), gaussians, np.array(limits))
-
-    def judge(self, x: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, ...]:
-        value, blame, expected = np.zeros(len(x)), np.zeros(x.shape), np.zeros(x.shape)
-        for state, gaussian in enumerate(self.gaussians):
-            at = np.flatnonzero(states == state)
-            own = gaussian.complete((x[at] - self.means[state]) / self.scales[state])
-            value[at] = ((own @ gaussian.precision) * own).sum(axis=1)
-            blame[at] = gaussian.surprise(own) / self.limits[state]
-            expected[at] = gaussian.expected(own) * self.scales[state] + self.means[state]
-        return value, blame, expected
+class AutoSettings(Settings):
+    @model_validator(mode="after")
+    def _refuse_other_thresholds(self) -> Self:
+        if self.threshold != "parametric":
+            raise SettingsError(
+                'method = "auto" sets its own limits. Remove threshold, or choose another method.'
+            )
+        return self
 
 
 @storable
 @dataclass(frozen=True)
 class Auto:
-    """The fitted default monitor."""
+    """Watches each row's levels, lasting shifts of single tags, and their noise."""
 
-    Settings: ClassVar[type[Settings]] = Settings
-    statistics: ClassVar[tuple[str, ...]] = ("level", "jump")
-    history_rows: ClassVar[int] = 1
-    notes: ClassVar[tuple[str, ...]] = ()
+    Settings: ClassVar[type[AutoSettings]] = AutoSettings
+    statistics: ClassVar[tuple[str, ...]] = ("level", "shift", "noise")
+    history_rows: ClassVar[int] = round(6 / NOISE_WEIGHT)
 
-    scale: np.ndarray
-    level: Distance
-    jump: Distance
-    is_pooled: tuple[bool, ...]
+    scaling: Scaling
+    states: tuple[State, ...]
+    shift_limit: float
+    noise_limits: np.ndarray
+    stillness: RestLimits
+    notes: tuple[str, ...]
 
     @classmethod
-    def fit(cls, rows: Rows, settings: Settings) -> "Auto":
-        if (rows.present > 0).sum() < 30:
-            raise FitError("Fewer than 30 training rows have values. Train on a longer period.")
-        scale = np.nanstd(rows.values, axis=0)
-        x = rows.values / scale
-        level = Distance.fit(x, rows, settings.alpha / 2)
-        jump = Distance.fit(np.diff(x, axis=0, prepend=np.nan), rows, settings.alpha / 2)
-        return cls(scale, level, jump, (False,) * len(rows.state_names))
+    def fit(cls, rows: Rows, settings: AutoSettings) -> "Auto":
+        trained = train(rows, settings.alpha / len(cls.statistics))
+        return cls(
+            scaling=trained.scaling,
+            states=trained.states,
+            shift_limit=trained.limits.shift,
+            noise_limits=trained.limits.noise,
+            stillness=RestLimits.fit(rows.values),
+            notes=tuple(notes_on(trained, rows)),
+        )
+
+    @property
+    def is_pooled(self) -> tuple[bool, ...]:
+        return tuple(state.is_pooled for state in self.states)
 
     def advance(self, rows: Rows, memory: Memory | None) -> Verdict:
-        x = rows.values / self.scale
-        steps = np.diff(x, axis=0, prepend=memory["last"] if memory else np.nan)
-        steps[~rows.is_joined] = np.nan
-        level, blame, expected = self.level.judge(x, rows.states)
-        jump, more_blame, _ = self.jump.judge(steps, rows.states)
+        memory = memory or {}
+        found = Residuals.of(rows, self.scaling, self.states, memory.get("past"))
+        is_missing = np.isnan(found.pulls)
+        shifts, shift_memory = self._shifts(found, memory.get("shift", {}))
+        noises, noise_memory = self._noises(found, memory.get("noise", {}))
+        rests, rest_memory = self.stillness.rests(rows.values, memory.get("rests", {}))
+        noises[is_missing] = shifts[is_missing] = 0.0
+        noise = noises.max(axis=0)
+        for tag, rest in rests.items():
+            noise = np.maximum(noise, rest / self.stillness.limits[tag])
         traces = {
-            "level": Trace(level, self.level.limits[rows.states]),
-            "jump": Trace(jump, self.jump.limits[rows.states]),
+            "level": Trace(found.distances, found.distance_limits),
+            "shift": Trace(np.abs(shifts).max(axis=0), self.shift_limit),
+            "noise": Trace(noise, 1.0),
         }
-        return Verdict(
-            traces,
-            np.full(len(rows), Reason.SCORED),
-            rows.present,
-            {"last": x[-1:].copy()},
-            lambda at: ((blame + more_blame)[at], expected[at] * self.scale),
-        )
+
+        def explain(at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            level, shift, expected = self._diagnose(rows, found.straight, shifts.T[at], at)
+            stillness = np.zeros(level.shape)
+            for tag, rest in rests.items():
+                stillness[:, tag] = rest[at] / self.stillness.limits[tag]
+            ratios = [trace.ratio[at] for trace in traces.values()]
+            evidence = zip((level, shift, noises.T[at]), ratios, strict=True)
+            return combined(*evidence, stillness=stillness), expected
+
+        used = found.straight.present
+        reasons = np.where(used > 0, Reason.SCORED, Reason.NO_DATA)
+        after = {
+            "past": found.memory,
+            "shift": shift_memory,
+            "noise": noise_memory,
+            "rests": rest_memory,
+        }
+        return Verdict(traces, reasons, used, after, explain)
+
+    def _shifts(self, found: Residuals, memory: Memory) -> tuple[np.ndarray, Memory]:
+        """Each tag's lasting offset from where the others put it, in standard deviations."""
+        free, after = moving_shifts(found.pulls, found.row_sigma, memory)
+        limits = np.full(len(free), self.shift_limit)
+        up, after["above"] = let_go(free, limits, SHIFT_WEIGHT, memory.get("above"))
+        down, after["below"] = let_go(-free, limits, SHIFT_WEIGHT, memory.get("below"))
+        return np.maximum(up, 0.0) - np.maximum(down, 0.0), after
+
+    def _noises(self, found: Residuals, memory: Memory) -> tuple[np.ndarray, Memory]:
+        """Each tag's moving variance of forecast errors, over its own limit."""
+        free, after = moving_variances(found.errors, memory)
+        held, after["above"] = let_go(free, self.noise_limits, NOISE_WEIGHT, memory.get("above"))
+        return np.maximum(held, 0.0) / self.noise_limits[:, None], after
+
+    def _diagnose(
+        self, rows: Rows, straight: Rows, shifts: np.ndarray, at: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """At these rows: each tag's part in `level` and in `shift`, and its expected value."""
+        level, shift, expected = np.zeros((3, *shifts.shape))
+        for state, own in by_state(self.states, rows.states[at]):
+            levels = state.levels
+            deviations = straight.values[at[own]] - levels.mean
+            level[own] = unsmeared(levels.single, residuals(levels.single, deviations))
+            shift[own] = unsmeared(levels.averaged, shifts[own])
+            expected[own] = levels.mean + levels.single.expected(deviations)
+            if state.bend:
+                expected[own] += state.bend.offsets(expected[own])
+            expected[np.ix_(own, state.unwatched)] = np.nan
+        return level, shift, self.scaling.restore(expected)

@@ -1,0 +1,49 @@
+"""Notices a lively tag that has stuck at one value."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..method import Memory
+from ..packing import storable
+
+# A tag that rested for a larger share of the training rows is a setting, and may rest for ever.
+_LONGEST_REST_OF_A_LIVELY_TAG = 0.02
+_RESTS = 5
+# Long enough for the pipeline, which knows the tag's whole past, to call it frozen first.
+_LEAST_ROWS = 100
+
+
+@storable
+@dataclass(frozen=True)
+class RestLimits:
+    """How long each tag may rest. At or beyond an end of its range it is off, or saturated."""
+
+    lowest: np.ndarray
+    highest: np.ndarray
+    limits: np.ndarray  # rows
+
+    @classmethod
+    def fit(cls, values: np.ndarray) -> "RestLimits":
+        lowest, highest = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
+        longest = np.zeros(values.shape[1])
+        for tag, rests in cls(lowest, highest, longest).rests(values, {})[0].items():
+            longest[tag] = rests.max()
+        is_lively = longest <= _LONGEST_REST_OF_A_LIVELY_TAG * len(values)
+        limits = np.where(is_lively, np.maximum(_RESTS * longest, _LEAST_ROWS), np.inf)
+        return cls(lowest, highest, limits)
+
+    def rests(self, values: np.ndarray, memory: Memory) -> tuple[dict[int, np.ndarray], Memory]:
+        """For the tags that repeat a value at all: how many times in a row, up to each row."""
+        repeats = np.empty(values.T.shape, dtype=bool)
+        repeats[:, 0] = values[0] == memory.get("last", np.nan)
+        np.equal(values.T[:, 1:], values.T[:, :-1], out=repeats[:, 1:])
+        carried = memory.get("rests", np.zeros(len(repeats), dtype=int))
+        rests, after, places = {}, np.zeros_like(carried), np.arange(len(values))
+        for tag in np.flatnonzero(repeats.any(axis=1) & np.isfinite(self.limits)):
+            column = values[:, tag]
+            is_resting = repeats[tag] & (column > self.lowest[tag]) & (column < self.highest[tag])
+            last_move = np.maximum.accumulate(np.where(is_resting, -1 - carried[tag], places))
+            rests[int(tag)] = places - last_move
+            after[tag] = rests[tag][-1]
+        return rests, {"last": values[-1].copy(), "rests": after}
