@@ -4,37 +4,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from .errors import FitError
 from .method import Memory, Reason, Rows, Trace, Verdict
 from .packing import storable
 from .runs import Past
 from .scorer import Layout, Outcome, Scorer
-from .screening import is_constant
 from .settings import Settings
 from .state_model import StateModel
+from .steady import STEADY, Steady
 
-STEADY = "steady"
 # A state is rare below this many rows, or below this many for each column.
 _RARE_ROWS = 30
 _RARE_ROWS_PER_COLUMN = 2
-# A tag that stands still in a state is given this share of its overall spread as its noise there.
-_STEADY_NOISE = 0.1
-
-
-@storable
-@dataclass(frozen=True)
-class Steady:
-    """Watches the tags that never moved in a state, which no scorer can standardise."""
-
-    tags: np.ndarray
-    levels: np.ndarray
-    tolerances: np.ndarray
-
-    def excess(self, values: np.ndarray) -> np.ndarray:
-        """Squared movement of each tag over its tolerance; 0 where it is missing."""
-        return np.nan_to_num(((values - self.levels) / self.tolerances) ** 2)
 
 
 @dataclass(frozen=True)
@@ -43,7 +25,6 @@ class _Part:
 
     positions: np.ndarray
     model: StateModel
-    steady: Steady
     x: np.ndarray
     outcome: Outcome
 
@@ -69,9 +50,11 @@ class PerState:
         for state, name in enumerate(rows.state_names):
             values = _gather(layout, past, np.flatnonzero(is_usable & (rows.states == state)))
             is_rare = len(values) < rare_below and len(rows.state_names) > 1
-            steady.append(_steady(values[: 0 if is_rare else None, :tags], rows, settings.alpha))
+            unlagged = values[: 0 if is_rare else None, :tags]
+            steady.append(Steady.fit(unlagged, rows, settings.alpha, scorer_class.fewest_tags))
             try:
-                model = None if is_rare else StateModel.fit(values, layout, scorer_class, settings)
+                has_none = is_rare or steady[-1].is_alone
+                model = None if has_none else StateModel.fit(values, layout, scorer_class, settings)
             except FitError:
                 if len(rows.state_names) == 1:
                     raise
@@ -99,7 +82,8 @@ class PerState:
 
     @property
     def is_pooled(self) -> tuple[bool, ...]:
-        return tuple(model is None for model in self.models)
+        pairs = zip(self.models, self.steady, strict=True)
+        return tuple(model is None and not steady.is_alone for model, steady in pairs)
 
     def advance(self, rows: Rows, memory: Memory | None) -> Verdict:
         memory = memory or {"past": None, "states": [None] * len(self.models)}
@@ -110,11 +94,16 @@ class PerState:
             is_filling = np.isnan(part.outcome.values[0])
             reasons[part.positions] = np.where(is_filling, Reason.WARM_UP, Reason.SCORED)
             unused = np.ones(len(rows.tags), dtype=bool)
-            unused[part.model.tags] = unused[part.steady.tags] = False
+            unused[part.model.tags] = unused[self.steady[state].tags] = False
             ignored = rows.values[np.ix_(part.positions, np.flatnonzero(unused))]
             tags_used[part.positions] -= (~np.isnan(ignored)).sum(axis=1)
             memories[state] = part.outcome.memory
             parts.append(part)
+        for state, steady in enumerate(self.steady):
+            if steady.is_alone:
+                at = np.flatnonzero(rows.states == state)
+                tags_used[at] = (~np.isnan(steady.cells(rows, at))).sum(axis=1)
+                reasons[at] = np.where(tags_used[at] > 0, Reason.SCORED, Reason.NO_DATA)
         traces = self._traces(rows, parts)
         after = {"past": past.memory, "states": memories}
         return Verdict(
@@ -129,6 +118,8 @@ class PerState:
     def _parts(self, rows: Rows, past: Past, memories: list) -> Iterator[tuple[int, _Part]]:
         is_ready = (rows.present > 0) & (past.reach >= past.depth)
         for state, steady in enumerate(self.steady):
+            if steady.is_alone:
+                continue
             model, positions = self._model(state), np.flatnonzero(is_ready & (rows.states == state))
             x = model.standardise(_gather(self.layout, past, positions))
             if (rows.present[positions] < len(rows.tags)).any():
@@ -138,7 +129,7 @@ class PerState:
                     positions, x = positions[~is_lost], x[~is_lost]
             if len(positions):
                 outcome = model.scorer.score(x, model.limits, memories[state])
-                yield state, _Part(positions, model, steady, x, outcome)
+                yield state, _Part(positions, model, x, outcome)
 
     def _traces(self, rows: Rows, parts: list[_Part]) -> dict[str, Trace]:
         traces, is_fresh = {}, np.ones(len(rows), dtype=bool)
@@ -156,9 +147,9 @@ class PerState:
             traces[name] = Trace(value, upper, lower, centre, is_fresh)
         if STEADY in self.statistics:
             value = np.zeros(len(rows))
-            for part in parts:
-                excess = part.steady.excess(rows.values[np.ix_(part.positions, part.steady.tags)])
-                value[part.positions] = excess.max(axis=1, initial=0.0)
+            for state, steady in enumerate(self.steady):
+                at = np.flatnonzero(rows.states == state)
+                value[at] = steady.excess(rows, at).max(axis=1, initial=0.0)
             traces[STEADY] = Trace(value, 1.0)
         return traces
 
@@ -172,14 +163,16 @@ class PerState:
             at, here, there = np.intersect1d(positions, part.positions, True, return_indices=True)
             if not len(at):
                 continue
-            model, steady = part.model, part.steady
+            model = part.model
             by_column = np.zeros((len(at), len(model.columns)))
             for name, each in zip(model.scorer.statistics, part.outcome.blame(there), strict=True):
                 weight = traces[name].ratio[at] / np.maximum(each.sum(axis=1), 1e-100)
                 by_column += each * weight[:, None]
             blame[here] = by_column @ np.eye(len(rows.tags))[self.layout.tags[model.columns]]
-            blame[np.ix_(here, steady.tags)] += steady.excess(rows.values[np.ix_(at, steady.tags)])
             expected[np.ix_(here, model.tags)] = model.expected(part.x[there])
+        for state, steady in enumerate(self.steady):
+            here = np.flatnonzero(rows.states[positions] == state)
+            blame[np.ix_(here, steady.tags)] += steady.excess(rows, positions[here])
             expected[np.ix_(here, steady.tags)] = steady.levels
         return blame, expected
 
@@ -201,16 +194,6 @@ def _gather(layout: Layout, past: Past, positions: np.ndarray) -> np.ndarray:
     return columns.T
 
 
-def _steady(values: np.ndarray, rows: Rows, alpha: float) -> Steady:
-    if not len(values):
-        return Steady(np.empty(0, dtype=int), np.empty(0), np.empty(0))
-    tags = np.flatnonzero(is_constant(values))
-    tags = tags[(~np.isnan(values[:, tags])).sum(axis=0) >= _RARE_ROWS]
-    noise = _STEADY_NOISE * np.nanstd(rows.values[:, tags], axis=0)
-    levels = np.fmax.reduce(values[:, tags], axis=0)
-    return Steady(tags, levels, -scipy.special.ndtri(alpha / 2) * noise)
-
-
 def _notes(
     state: str, rows: int, model: StateModel | None, steady: Steady, tags: tuple[str, ...]
 ) -> list[str]:
@@ -218,6 +201,8 @@ def _notes(
         f'"{tags[tag]}" stands still in state "{state}"; the statistic "{STEADY}" watches it there.'
         for tag in steady.tags
     ]
+    if steady.is_alone:
+        return [*notes, f'Too few tags move in state "{state}"; only "{STEADY}" watches it.']
     if model is None:
         pooled = (
             f'State "{state}" ({rows} usable rows) is scored by a model of all states together.'

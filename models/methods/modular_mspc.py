@@ -19,7 +19,7 @@ from ..settings import Settings as SharedSettings
 # An exact limit costs m³ for each set of missing tags. With many tags and few of them missing, it
 # is scaled by the mean of S₀ instead, since every term has the same variance.
 _MANY_TAGS = 100
-_FEW_MISSING = 0.03
+_FEW_MISSING = 0.1
 
 
 def pair_weights(correlation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -45,6 +45,7 @@ class Sign(Scorer):
     medians: np.ndarray
     dimensions: int
     window: int
+    lopsided_tags: int
 
     @classmethod
     def fewest_rows(cls, columns: int, settings: SignSettings) -> int:
@@ -59,7 +60,21 @@ class Sign(Scorer):
                 f"A group of {settings.window} rows can never pass the limit of {limit:.0f} that "
                 f"{x.shape[1]} tags have. Raise window, or watch fewer tags."
             )
-        return cls(np.median(x, axis=0), dimensions, settings.window)
+        medians = np.median(x, axis=0)
+        signs = np.sign((x - medians).round(_DECIMALS))
+        # What ties at the median alone add to a group's statistic; noise adds 1 for each tag.
+        bias = settings.window * signs.mean(axis=0) ** 2 / np.abs(signs).mean(axis=0)
+        lopsided = int((bias > 1).sum()) if settings.threshold == "parametric" else 0
+        return cls(medians, dimensions, settings.window, lopsided)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if not self.lopsided_tags:
+            return ()
+        return (
+            f"{self.lopsided_tags} of the tags sit on their median so often that their signs are "
+            "lopsided. Expect false flags; leave out coarse tags, or choose a kde threshold.",
+        )
 
     @property
     def history_rows(self) -> int:

@@ -241,6 +241,19 @@ def test_a_rare_state_is_scored_by_a_stated_fallback(case):
     assert monitor.score(frame[600:], states)["fault_index"][-50:].notna().all()
 
 
+@every_method
+def test_a_state_in_which_nothing_moves_is_quiet_until_something_does(case):
+    frame, states = plant(case)
+    frame[states == "high"] = 0.0
+    monitor = monitor_of(case).fit(frame[:TRAINING], states)
+    frame.iloc[TRAINING + 390, 2] = 15
+    result = monitor.advance(frame[TRAINING:], states)
+    idle = result.scores[310:400]
+    assert idle["reason"].isna().all() and (idle["tags_used"] == 4).all()
+    assert idle["is_flagged"].argmax() == 80
+    assert result.shares.loc[idle.index[80]].idxmax() == "c"
+
+
 @every_case
 @pytest.mark.parametrize("rows", [0, 1, 5])
 def test_too_few_rows_are_refused(case, rows):

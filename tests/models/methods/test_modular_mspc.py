@@ -44,7 +44,7 @@ def test_the_quick_limit_for_a_few_of_many_tags_is_near_the_exact_one():
     generator = np.random.default_rng(0)
     values = generator.normal(size=(700, 4)) @ generator.normal(size=(4, 120))
     frame = pd.DataFrame(values + generator.normal(size=values.shape))
-    left = frame.drop(columns=[3, 50, 99])
+    left = frame.drop(columns=range(0, 120, 10))
     quick = make_monitor("modular-mspc").fit(frame[:600]).score(left[600:])["s"]
     exact = make_monitor("modular-mspc").fit(left[:600]).score(left[600:])["s"]
-    assert quick.tolist() == pytest.approx(exact.tolist(), rel=0.01)
+    assert quick.tolist() == pytest.approx(exact.tolist(), rel=0.02)

@@ -47,3 +47,10 @@ def test_heavy_tails_do_not_change_the_flag_rate():
 def test_a_group_too_short_for_its_tags_is_refused():
     with pytest.raises(FitError, match="Raise window"):
         make_monitor("sign", window=20).fit(correlated(200, 10))
+
+
+def test_a_coarse_tag_is_noted():
+    frame = correlated(400, 3)
+    assert not make_monitor("sign").fit(frame).report.notes
+    coarse = make_monitor("sign").fit(frame.assign(a=(frame["a"] > 0.5) * 1.0))
+    assert coarse.report.notes[0].startswith("1 of the tags sit on their median")
