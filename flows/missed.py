@@ -21,7 +21,7 @@ def skipped() -> State:
 
 def is_superseded(run: FlowRun) -> bool:
     """Whether a schedule made this run, and a later one for the same site is due as well."""
-    if not (run.auto_scheduled and run.deployment_id and run.expected_start_time):
+    if not ("auto-scheduled" in run.tags and run.deployment_id and run.expected_start_time):
         return False
     due_since = FlowRunFilter(
         deployment_id=FlowRunFilterDeploymentId(any_=[run.deployment_id]),

@@ -26,6 +26,8 @@ _PASSING = (
     *("database is locked", "disk I/O error", "Could not set lock"),
     *("used by another process", "network name is no longer available"),  # Windows
 )
+_RESERVE_BYTES = 256 * 1024
+_DATABASE_ERRORS = (duckdb.IOException, duckdb.FatalException, duckdb.SerializationException)
 _OUT_OF_MEMORY = (MemoryError, duckdb.OutOfMemoryException)
 
 
@@ -43,9 +45,20 @@ def explained(site: str | Path) -> Iterator[None]:
         if interrupt := next((e for e in _chain(error) if not isinstance(e, Exception)), None):
             raise interrupt from None
         in_words = _in_words(error, SitePaths.of(site))
+        if isinstance(in_words, DiskFullError):
+            with suppress(OSError):
+                _reserve(SitePaths.of(site)).unlink()
         if in_words is error:
             raise
         raise in_words from error
+
+
+def hold_reserve(paths: SitePaths) -> None:
+    """Keep a little of the disk, to give back when it is full: the run log and the notifications
+    need room to say so."""
+    with suppress(OSError):
+        if not _reserve(paths).exists() or _reserve(paths).stat().st_size < _RESERVE_BYTES:
+            _reserve(paths).write_bytes(os.urandom(_RESERVE_BYTES))  # Zeros might be compressed.
 
 
 def is_transient(error: BaseException) -> bool:
@@ -71,9 +84,7 @@ def _in_words(error: Exception, paths: SitePaths) -> PlantwatchError:
     if isinstance(error, OSError):
         where = f"{error.filename}: " if error.filename else ""
         return PlantwatchError(f"{where}{error.strerror or error}.")
-    if isinstance(
-        error, duckdb.IOException | duckdb.FatalException | duckdb.SerializationException
-    ):
+    if isinstance(error, _DATABASE_ERRORS) or _says(error, ("Corrupt database file",)):
         return unusable(paths, error)
     report = paths.store / "last-failure.txt"
     with suppress(OSError):
@@ -82,6 +93,10 @@ def _in_words(error: Exception, paths: SitePaths) -> PlantwatchError:
         f"The run failed unexpectedly: {type(error).__name__}: {_first_line(error)}\n"
         f"The published results are as they were. For a bug report, the details are in {report}."
     )
+
+
+def _reserve(paths: SitePaths) -> Path:
+    return paths.store / "reserve"
 
 
 def _chain(error: BaseException | None) -> Iterator[BaseException]:

@@ -16,7 +16,7 @@ from ..storage.paths import SitePaths
 from ..storage.published import open_published
 from ..storage.recovery import open_store
 from ..storage.snapshot import latest_snapshot
-from .failure import explained
+from .failure import explained, hold_reserve
 from .gates import Check
 from .run import Run
 from .spread import Spread, on_threads, one_blas_thread
@@ -34,6 +34,7 @@ def open_run(site: Site, flow: str, *, spread: Spread = on_threads) -> Iterator[
             _measure_news_against_the_published(run, paths)
             with _logged(run, flow), explained(site.folder):
                 yield run
+        hold_reserve(paths)
 
 
 def _measure_news_against_the_published(run: Run, paths: SitePaths) -> None:

@@ -1,0 +1,81 @@
+"""Runs the plain chain in a process that is killed or finds the disk full.
+
+The processes are forked from one that has done the imports, which takes milliseconds.
+"""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+from plantwatch.config import load_site
+from plantwatch.flows import chain
+from plantwatch.models.errors import PlantwatchError
+from plantwatch.storage import snapshot
+from plantwatch.tasks import gates
+
+STORAGE = str(Path(snapshot.__file__).parent)
+
+
+def in_a_fork(function, *arguments):
+    """The exit code, and what the function returned if it came so far."""
+    context = multiprocessing.get_context("forkserver")
+    methods = "plantwatch.models.methods.msad_pca"
+    context.set_forkserver_preload([chain.__name__, methods, "scipy.stats", "pyarrow.dataset"])
+    ours, theirs = context.Pipe()
+    process = context.Process(target=_answer, args=(theirs, function, arguments))
+    process.start()
+    theirs.close()
+    answer = None
+    with suppress(EOFError):
+        answer = ours.recv()
+    process.join()
+    return process.exitcode, answer
+
+
+def run_until_killed(flow, folder, step=None, delay=0.0):
+    """SIGKILL comes `delay` seconds after that step: a call from `storage` to compiled code.
+
+    Undisturbed, it returns the module of each step.
+    """
+    steps = []
+
+    def kill():
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    def count(frame, event, _):
+        code = frame.f_code
+        # Decoding a header takes many steps, all of them the same to a kill.
+        if event == "c_call" and code.co_filename.startswith(STORAGE):
+            module = Path(code.co_filename).stem
+            if module not in ("blocks", "series"):
+                if len(steps) == step:
+                    threading.Timer(delay, kill).start() if delay else kill()
+                steps.append(module)
+
+    site = load_site(folder)
+    sys.setprofile(count)
+    getattr(chain, flow)(site)
+    sys.setprofile(None)
+    return steps if step is None else kill()
+
+
+def run_with_files_limited_to(size, folder):
+    """The message of the run's failure, if it failed."""
+    import resource
+
+    signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+    try:
+        chain.catch_up(load_site(folder))
+    except PlantwatchError as error:
+        return str(error)
+
+
+def _answer(pipe, function, arguments):
+    gates.by_great_expectations = gates.by_comparison
+    snapshot._WORTH_A_SPARE_BYTES = 0  # Publish as a large site does.
+    pipe.send(function(*arguments))
