@@ -1,0 +1,10 @@
+"""Prints the default monitor's results. The exit status is 1 if a target is missed."""
+
+import sys
+
+from ..studies import run_studies
+
+STUDIES = ("tennessee-eastman", "skab", "three-state", "plants", "stationary", "diagnosis")
+
+if __name__ == "__main__":
+    sys.exit(run_studies(__package__, __doc__, STUDIES))
