@@ -42,13 +42,7 @@ class Aligned:
     grids: dict[str, Grid]
 
 
-def align(
-    site: Site,
-    db: DuckDBPyConnection,
-    *,
-    until: datetime | None = None,
-    redo_from: datetime | None = None,
-) -> Aligned:
+def align(site: Site, db: DuckDBPyConnection, *, until: datetime | None = None) -> Aligned:
     """Bring every grid up to date with the readings and the settings, as far as `until`.
 
     A monitor without data, or one that the gate stops, gets no grid.
@@ -56,7 +50,6 @@ def align(
     archive = Archive(SitePaths(site.folder).readings, read_files(db))
     holdings = read_holdings(db)
     stored, limit = read_grids(db), to_stamp(until) if until else NEVER
-    redo = to_stamp(redo_from) if redo_from else None
     needs = monitors_needs(site, holdings)
     interval = site.site.interval or usual_interval(db, holdings, archive.records)
     plans = plan_grids(site, holdings, needs, interval, stored, limit)
@@ -66,7 +59,7 @@ def align(
     grids, of_monitors, of_tags, outages = {}, {}, {}, []
     for plan in plans:
         rows, extent = plan.rows, plan.extent
-        aligner = update_grid(db, archive, plan, stored.get(plan.seconds), redo)
+        aligner = update_grid(db, archive, plan, stored.get(plan.seconds))
         ready = {tag: min(end, rows.end) for tag, end in extent.ready_until(aligner).items()}
         qualities = {aligner.rules[key].tag: tag.outages.rows for key, tag in aligner.tags.items()}
         # A tag on several grids is judged on the finest, which comes first.

@@ -1,7 +1,7 @@
 """Reduces a tag's readings to one value for each row that has any."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +13,7 @@ from .rows import GOOD, OUT_OF_RANGE, QUALITIES, Chunk, Fresh, after
 from .rules import TagRule
 
 _ROUNDING = 1e-13
+_MOST_MODES = 200  # A column of free text must not swell every checkpoint.
 
 
 @storable
@@ -25,6 +26,13 @@ class LastReading:
     word: str = ""
     is_good: bool = False
     patience: int = 0
+    spellings: dict[str, str] = field(default_factory=dict)
+
+    def spelling(self, word: str) -> str:
+        """The word as the tag first spelt it: `Fill` and `FILL` are one mode."""
+        if len(self.spellings) < _MOST_MODES:
+            self.spellings.setdefault(word.casefold(), word)
+        return self.spellings.get(word.casefold(), word)
 
 
 def aggregate(
@@ -33,7 +41,7 @@ def aggregate(
     """`series` holds the chunk's readings, at least one. Moves `cadence` and `last` on."""
     ts, words = series.ts, []
     if rule.is_text:
-        value, words = _coded(series, last.word)
+        value, words = _coded(series, last)
         last.value = 0.0
     else:
         value = series.value
@@ -82,14 +90,17 @@ class _Readings:
         return np.add.reduceat(values, self.firsts)
 
 
-def _coded(series: Series, earlier: str) -> tuple[np.ndarray, list[str]]:
-    """Words as numbers, with 0 for `earlier`. A number among words is a word too."""
+def _coded(series: Series, last: LastReading) -> tuple[np.ndarray, list[str]]:
+    """Words as numbers, with 0 for the last one so far. A number among words is a word too."""
     text = series.words("text")
     if text.null_count:
         numbers = pa.array(series.value, from_pandas=True).cast(pa.string()).fill_null("")
         text = text.fill_null(numbers)
-    coded = pa.concat_arrays([pa.array([earlier]), text]).dictionary_encode()
-    return coded.indices.to_numpy()[1:].astype(float), coded.dictionary.to_pylist()
+    coded = pa.concat_arrays([pa.array([last.word]), text]).dictionary_encode()
+    respelt = pa.array([last.spelling(word) for word in coded.dictionary.to_pylist()])
+    merged = respelt.dictionary_encode()
+    codes = merged.indices.to_numpy()[coded.indices.to_numpy()[1:]]
+    return codes.astype(float), merged.dictionary.to_pylist()
 
 
 def _qualities(rule: TagRule, series: Series, value: np.ndarray) -> tuple[np.ndarray, list[str]]:

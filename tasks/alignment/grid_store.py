@@ -20,14 +20,14 @@ from .rows import Chunk
 
 
 def update_grid(
-    db: DuckDBPyConnection, archive: Archive, plan: Plan, stored: Row | None, redo_from: int | None
+    db: DuckDBPyConnection, archive: Archive, plan: Plan, stored: Row | None
 ) -> Aligner:
     """Each chunk is a transaction, so a killed run is simply resumed."""
     rules, rows, seconds = plan.rules, plan.rows, plan.seconds
     # A chunk ends here, to leave a checkpoint that a late source will not undo.
     pause_at = plan.extent.settled_until(rules)
     with transaction(db):
-        grid = _prepare(db, plan, stored, redo_from)
+        grid = _prepare(db, plan, stored)
     checkpoint = grids.latest_checkpoint(db, seconds)
     aligner = Aligner(archive, rules, rows.step, checkpoint["memory"] if checkpoint else None)
     start = checkpoint["ts"] if checkpoint else rows.start
@@ -60,7 +60,7 @@ def update_grid(
     return aligner
 
 
-def _prepare(db: DuckDBPyConnection, plan: Plan, stored: Row | None, redo_from: int | None) -> Row:
+def _prepare(db: DuckDBPyConnection, plan: Plan, stored: Row | None) -> Row:
     """Forget the checkpoints that no longer hold, and the rows that lie outside the grid."""
     rows, seconds = plan.rows, plan.seconds
     basis = {key: vars(rule) for key, rule in plan.rules.items()}
@@ -72,8 +72,6 @@ def _prepare(db: DuckDBPyConnection, plan: Plan, stored: Row | None, redo_from: 
     }
     if stored is None:
         return grid
-    if redo_from is not None:
-        grids.forget_checkpoints(db, redo_from, seconds)
     old_basis = json.loads(stored["basis"])
     has_other_rules = any(basis.get(key) != rule for key, rule in old_basis.items())
     if has_other_rules or stored["origin"] != rows.start:

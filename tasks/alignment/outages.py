@@ -11,7 +11,7 @@ from ...storage.series import DAY, HOUR, SECOND
 from .rows import GOOD, Chunk, stretches
 from .rules import TagRule
 
-_ALARM_AFTER, _ALARM_AFTER_ROWS = HOUR // 2, 12
+_ALARM_AFTER, _ALARM_AFTER_ROWS = 3 * HOUR // 2, 12
 
 
 def alarm_after(rule: TagRule, step: int) -> int:

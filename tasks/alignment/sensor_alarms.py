@@ -13,7 +13,7 @@ from ..wording import listed, local_time, tag_name
 
 _TOGETHER = HOUR  # Outages that start, or a tag's that follow each other, within this are one.
 _HABIT_COUNT, _HABIT_MEMORY, _HABIT_FACTOR = 3, 30 * DAY, 2
-_NAMED = 3
+_NAMED, _TOP_TAGS = 3, 8
 _CAUSES = {
     "missing": "went silent",
     "out_of_range": "read outside the valid range",
@@ -116,6 +116,6 @@ def _alarm(
         "kind": "sensor",
         "started_at": to_moment(first.unusual_at),
         "ended_at": None if until == NEVER else to_moment(until),
-        "top_tags": failed,
+        "top_tags": failed[:_TOP_TAGS],
         "summary": f"{listed(names)} {cause} from {since}.",
     }

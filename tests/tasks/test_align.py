@@ -104,6 +104,14 @@ def test_states_take_their_last_value_whether_words_switches_or_numbers(tmp_path
     assert found.to_numpy().tolist() == [["mix", 0, 3, 2], ["draw", 1, 2, 2.5]]
 
 
+def test_a_mode_is_one_state_however_each_export_spells_it(tmp_path):
+    store = Store(tmp_path)
+    for number, modes in enumerate([["Fill", "Off", "Mix"], ["FILL", "mix", "mix"], ["OFF"] * 3]):
+        store.write(f"{number}.csv", regular(start=f"{3 * number}min", a=[1.5] * 3, mode=modes))
+    store.run()
+    assert "".join(store.column("mode", "text")) == "FillOffMixFillMixMixOffOffOff"
+
+
 def test_a_state_logged_on_change_is_held_for_hours_but_not_through_its_sources_silence(tmp_path):
     store, frame = Store(tmp_path, MINUTE), noisy(600, "a")
     frame["mode"] = regular("10min", mode=["fill", "mix", "draw"] * 2)["mode"]

@@ -6,6 +6,7 @@ import pytest
 from stores import Store, assert_same_history, at, noisy
 
 from plantwatch.storage import grids
+from plantwatch.storage.series import to_stamp
 from plantwatch.tasks.alignment import aligner, grid_store
 
 pytestmark = pytest.mark.usefixtures("quick_gates")
@@ -17,6 +18,9 @@ SETTINGS = """
 interval = "2min"
 [tags.b]
 max = 25
+alarm_after = "20min"
+[tags.e]
+alarm_after = "20min"
 [tags.slow]
 fill = "linear"
 [tags.vane]
@@ -134,7 +138,8 @@ def test_a_rerun_and_a_redo_change_no_table(tmp_path):
     before = store.everything()
     store.run()
     assert store.everything() == before
-    store.run(redo_from=at("1h"), until=at("5h"))
+    grids.forget_checkpoints(store.db, to_stamp(at("1h")))
+    store.run(until=at("5h"))
     assert store.everything()["measurements"] == before["measurements"]
     assert store.changes() == {}
 
@@ -143,7 +148,8 @@ def test_a_redo_mends_a_damaged_row(tmp_path):
     store = Store(tmp_path)
     store.run(frame := noisy(100, "ab"))
     store.db.execute(f"UPDATE measurements SET value = 0 WHERE ts = '{at('50min')}' AND tag = 'a'")
-    store.run(redo_from=at("10min"))
+    grids.forget_checkpoints(store.db, to_stamp(at("10min")))
+    store.run()
     assert store.column("a").tolist() == frame["a"].tolist()
     assert store.changes() == {"a": at("50min")}
 

@@ -27,7 +27,7 @@ def test_a_lively_tag_is_frozen_after_an_hour_and_raises_an_alarm_later(run):
     assert store.marks() == {("a", "frozen"): 240}
     assert store.column("a")[at("600min")] == 10.0001
     (alarm,) = store.alarms().itertuples()
-    assert (alarm.kind, alarm.started_at, alarm.ended_at) == ("sensor", at("489min"), at("700min"))
+    assert (alarm.kind, alarm.started_at, alarm.ended_at) == ("sensor", at("549min"), at("700min"))
     assert alarm.summary == "Inflow stopped moving from 2024-03-01 07:40."
 
 
@@ -109,7 +109,7 @@ def test_a_silent_source_raises_one_alarm_and_a_tag_that_stays_away_its_own(run)
     frame.iloc[300:, 5] = frame.iloc[100:120, 0] = np.nan
     alarms = run(frame.drop(frame.index[300:500])).alarms()
     assert alarms["top_tags"].map("".join).tolist() == ["abcdef", "f"]
-    assert alarms["started_at"].tolist() == [at("329min"), at("530min")]
+    assert alarms["started_at"].tolist() == [at("389min"), at("590min")]
     assert alarms["ended_at"].tolist() == [at("500min"), pd.NaT]
     assert alarms["summary"][0].startswith("a, b, c and 3 more tags of data/* went silent from")
 
@@ -143,7 +143,7 @@ def test_mines_park_has_its_line_and_its_gap_marked_and_its_fault_left_in_view(t
     assert (quality["2010-04-27 08:10":"2010-04-27 23:55"] == "missing").all()
     assert (quality["2010-04-22 11:00":"2010-04-26"] == "good").mean() > 0.98
     assert {mark for _, mark in store.marks()} == {"interpolated", "missing"}
-    assert len(store.alarms()) <= 4
+    assert len(store.alarms()) == 2
 
 
 def test_no_dropout_of_the_ten_minute_file_is_usable(tmp_path):
