@@ -126,9 +126,14 @@ def read_summary(path: Path) -> Any:
     return json.loads(beside.read_bytes()) if path.exists() and beside.exists() else None
 
 
+def stored_names(folder: Path) -> set[str]:
+    """The names in the folder, which may be thousands."""
+    return set(os.listdir(folder))  # noqa: PTH208
+
+
 def sweep(folder: Path, keep: Collection[str]) -> None:
     """Delete what is no longer needed, and what a killed run left behind."""
-    for name in os.listdir(folder):  # noqa: PTH208 (thousands of files, every night)
+    for name in stored_names(folder):
         stem, _, suffix = name.rpartition(".")
         if f".{suffix}" in (".parquet", ".partial", _SUMMARY) and f"{stem}.parquet" not in keep:
             (folder / name).unlink()

@@ -1,7 +1,6 @@
 """The ingest stage: new and changed exports become stored readings."""
 
 import json
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from hashlib import sha256
@@ -17,7 +16,7 @@ from ..storage.database import Row, transaction
 from ..storage.files import FileRecord, read_files, read_holdings, replace_files
 from ..storage.grids import forget_checkpoints
 from ..storage.paths import SitePaths
-from ..storage.readings import sweep
+from ..storage.readings import stored_names, sweep
 from ..storage.series import SECOND, to_moment
 from ..storage.tags import replace_tags
 from ..storage.version import StoreError
@@ -40,8 +39,9 @@ def ingest(site: Site, db: DuckDBPyConnection, *, spread: Spread = on_threads) -
     folder = SitePaths(site.folder).readings
     folder.mkdir(parents=True, exist_ok=True)
     earlier, exports = read_files(db), find_exports(site)
-    recovered = [] if earlier else recover(folder)
-    listed, jobs = _take_stock(site, exports, earlier or [r for r, _ in recovered], folder)
+    recovered = recover(folder, earlier)
+    known = {record.identity: record for record in (*earlier, *(r for r, _ in recovered))}
+    listed, jobs = _take_stock(site, exports, [known[key] for key in sorted(known)], folder)
     file_tags = {stored.record.stored_as: stored.tags for stored in recovered}
     with progress("Reading exports", sum(job.record.size_bytes or 0 for job in jobs)) as advance:
         for record, tags in spread(store_export, jobs):
@@ -52,8 +52,8 @@ def ingest(site: Site, db: DuckDBPyConnection, *, spread: Spread = on_threads) -
     settings = [_read_with(site, source) for source in site.sources]
     matched = {export.source_number for export in exports}
     judged, checks = judge_files(site, listed, settings, matched)
-    before, records = Archive(folder, earlier), _without_superseded(judged, folder)
-    after = Archive(folder, records)
+    records = _without_superseded(judged, folder)
+    before, after = _archives(folder, earlier, records)
     spans = changed_spans(before, after)
     records = with_overlaps(records, before, after, spans)
     changed_from = first_difference(before, after, spans)
@@ -72,7 +72,7 @@ def _take_stock(
     site: Site, exports: Sequence[Found], earlier: Sequence[FileRecord], folder: Path
 ) -> tuple[list[FileRecord], list[Job]]:
     """The records that need no reading, and the work to do for the others."""
-    hashes, on_disk = content_hashes(exports, folder), set(os.listdir(folder))  # noqa: PTH208
+    hashes, on_disk = content_hashes(exports, folder), stored_names(folder)
     settings = [_read_with(site, source) for source in site.sources]
     latest = {record.path: record for record in earlier}
     records: list[FileRecord] = []
@@ -98,15 +98,11 @@ def _take_stock(
         for record in former
         if record.is_present and record.path not in hashes and (site.folder / record.path).is_file()
     }
-    for record in former:
-        if record.stored_as not in on_disk:
-            raise StoreError(
-                f"{folder / str(record.stored_as)} is missing, and {record.path} no longer holds "
-                "its readings.\nRestore it from a backup. Or delete .plantwatch/work.duckdb, and "
-                "the next run recomputes everything from the readings that are left."
-            )
-        if record.identity not in withdrawn:
-            records.append(replace(_of_source(record, site, record.source), is_present=False))
+    records.extend(
+        replace(_of_source(record, site, record.source), is_present=False)
+        for record in former
+        if record.identity not in withdrawn
+    )
     in_use = {record.source for record in (*records, *(job.record for job in jobs))}
     idle = [source.files for source in site.sources if source.files not in in_use]
     if idle and (withdrawn or not in_use):  # A slip in a glob must not undo the history.
@@ -169,6 +165,22 @@ def _without_superseded(records: Sequence[FileRecord], folder: Path) -> list[Fil
     return sorted(
         (r for r in records if r.is_present or not is_superseded(r)), key=lambda r: r.identity
     )
+
+
+def _archives(
+    folder: Path, earlier: Sequence[FileRecord], records: Sequence[FileRecord]
+) -> tuple[Archive, Archive]:
+    """The history before and after. Where the old one cannot be read, everything counts as new."""
+    readable = {None, *stored_names(folder)}
+    for record in records:
+        if record.stored_as not in readable:
+            raise StoreError(
+                f"{folder / str(record.stored_as)} is missing, and {record.path} no longer holds "
+                "its readings.\nRestore either from a backup. Or delete results.duckdb and "
+                ".plantwatch/work.duckdb: the next run recomputes all from the readings left."
+            )
+    is_whole = all(record.stored_as in readable for record in earlier)
+    return Archive(folder, earlier if is_whole else []), Archive(folder, records)
 
 
 def _tag_rows(site: Site, holdings: Sequence[Row]) -> list[Row]:

@@ -1,7 +1,7 @@
 """Reads one export into a file of raw readings, in bounded memory. Touches no database."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ import pyarrow as pa
 from ..config.source import ReadOptions
 from ..storage.database import Row
 from ..storage.files import FileRecord
-from ..storage.readings import PartWriter, read_summary, write_readings, write_summary
+from ..storage.readings import PartWriter, read_summary, stored_names, write_readings, write_summary
 from ..storage.series import DAY, Series
 from .ingest_stretches import PART_DAYS, Stretch, repeats_between_parts, stretch_of, without_strays
 from .reading import Export, ReadError, Readings, open_export, tag_key
@@ -56,14 +56,20 @@ def store_export(job: Job) -> Stored:
     return Stored(replace(job.record, **summary["found"]), summary["tags"])
 
 
-def recover(folder: Path) -> list[Stored]:
-    """What the folder holds, for a work database that knows nothing of it."""
+def recover(folder: Path, known: Sequence[FileRecord]) -> list[Stored]:
+    """Files of readings that the work database has not heard of, as after it was restored.
+
+    Their exports may be gone by now. Any that were rightly dropped are judged and dropped again.
+    """
+    taken = {record.identity for record in known if record.stored_as}
+    names = stored_names(folder) - {record.stored_as for record in known}
+    unknown = [folder / name for name in names if name.endswith(".parquet")]
     recovered = {}
-    for path in sorted(folder.glob("*.parquet"), key=lambda path: path.stat().st_mtime_ns):
+    for path in sorted(unknown, key=lambda path: path.stat().st_mtime_ns):
         if summary := read_summary(path):
             record = FileRecord(**{**summary["record"], **summary["found"]})
             recovered[record.identity] = Stored(record, summary["tags"])
-    return [recovered[identity] for identity in sorted(recovered)]
+    return [stored for identity, stored in recovered.items() if identity not in taken]
 
 
 def _batches(export: Export) -> Iterator[Readings]:

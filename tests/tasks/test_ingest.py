@@ -136,6 +136,30 @@ def test_readings_outlive_their_exports_and_the_work_database(store):
     assert_same_history(afresh, store, ("measurements", "files", "tags"))
 
 
+def test_a_work_database_from_the_past_catches_up_with_the_stored_readings(store):
+    frame, behind = noisy(90, "ab"), Store(store.folder)
+    behind.run(frame[:30])
+    store.run(frame[:60])  # The version that `behind` knows is swept away.
+    gone = store.write("more.csv", frame[55:])
+    store.run()
+    gone.unlink()
+    assert behind.run() == store.run()
+    assert_same_history(behind, store, ("measurements", "files"))
+    assert behind.column("a").tolist() == frame["a"].tolist()
+
+
+def test_a_sweep_that_was_cut_short_brings_nothing_back(store, monkeypatch):
+    store.write("bad.csv", "time,b\n")
+    store.run(regular(a=[1.0, 2]))
+    (store.folder / "data/bad.csv").unlink()
+    with monkeypatch.context() as patch:
+        patch.setattr(ingest, "sweep", lambda folder, keep: None)
+        store.run(regular(a=[1.0, 5, 3]))
+    before = store.everything()
+    store.run()
+    assert (store.everything(), len(stored_files(store))) == (before, 1)
+
+
 def test_a_lost_file_of_readings_is_made_again_or_named(store):
     store.run(regular(a=[1.0, 2]))
     (name,) = stored_files(store)
