@@ -176,8 +176,8 @@ def _archives(
         if record.stored_as not in readable:
             raise StoreError(
                 f"{folder / str(record.stored_as)} is missing, and {record.path} no longer holds "
-                "its readings.\nRestore either from a backup. Or delete results.duckdb and "
-                ".plantwatch/work.duckdb: the next run recomputes all from the readings left."
+                "its readings.\nRestore either from a backup. Or, to recompute everything from "
+                "what is left, move results.duckdb away and delete .plantwatch/work.duckdb."
             )
     is_whole = all(record.stored_as in readable for record in earlier)
     return Archive(folder, earlier if is_whole else []), Archive(folder, records)
