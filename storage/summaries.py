@@ -1,35 +1,32 @@
 """Counts over a period, for the console's pages and the report."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
-from itertools import pairwise
+from datetime import datetime
+from itertools import groupby, pairwise
 
 from duckdb import DuckDBPyConnection
 
 from .database import Row, fetch
-
-_SLOT = timedelta(minutes=30)  # No clock has ever been changed by less.
+from .thinned import milliseconds
 
 
 def count_qualities(db: DuckDBPyConnection, midnights: Sequence[datetime]) -> list[Row]:
     """`rows` per `interval_seconds`, `tag`, `quality` and `day`, which counts from 0.
 
-    The days lie between `midnights`. Looking them up in a list is many times faster than
-    converting every row to local time.
+    The days lie between `midnights`. One division for each run of equally long days is many
+    times faster than converting every row to local time.
     """
-    days = [
-        day
-        for day, (start, end) in enumerate(pairwise(midnights))
-        for _ in range(round((end - start) / _SLOT))
-    ]
-    slot = f"(epoch_ms(ts) - epoch_ms($1::TIMESTAMPTZ)) // {_SLOT.seconds * 1000}"
+    stamps, cases, day = list(map(milliseconds, midnights)), [], 0
+    for length, run in groupby(end - start for start, end in pairwise(stamps)):
+        first, day = day, day + len(list(run))
+        within = f"(epoch_ms(ts) - ({stamps[first]})) // {length or 1}"
+        cases.append(f"WHEN epoch_ms(ts) < {stamps[day]} THEN {first} + {within}")
     return fetch(
         db,
-        f"""SELECT interval_seconds, tag, quality, ($3::INTEGER[])[{slot} + 1] AS day,
+        f"""SELECT interval_seconds, tag, quality, CASE {" ".join(cases)} END AS day,
                 count(*) AS rows
-            FROM measurements WHERE ts >= $1 AND ts < $2
-            GROUP BY ALL HAVING day IS NOT NULL""",
-        [midnights[0], midnights[-1], days],
+            FROM measurements WHERE ts >= ? AND ts < ? GROUP BY ALL""",
+        [midnights[0], midnights[-1]],
     )
 
 

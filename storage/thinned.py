@@ -65,11 +65,13 @@ class Buckets:
 
 def thinned_index(db: DuckDBPyConnection, monitor: str, buckets: Buckets) -> list[Row]:
     """Per bucket with a score: the index's `low`, `mean` and `high`, and when it was highest."""
+    # The index saturates at 1, and then it is the first such row that shows the cause.
+    lateness = f"(epoch_ms(ts) - ({milliseconds(buckets.start)})) / {buckets.width // MILLISECOND}"
     return fetch(
         db,
         f"""SELECT {buckets.of_row} AS bucket, min(fault_index) AS low, avg(fault_index) AS mean,
-                max(fault_index) AS high, epoch_ms(arg_max(ts, fault_index)) AS high_at,
-                bool_or(is_alarm) AS is_alarm
+                max(fault_index) AS high, bool_or(is_alarm) AS is_alarm,
+                epoch_ms(arg_max(ts, fault_index - 1e-9 * {lateness})) AS high_at
             FROM scores WHERE monitor = ? AND {buckets.hold_row} AND fault_index IS NOT NULL
             GROUP BY bucket ORDER BY bucket""",
         [monitor],

@@ -91,14 +91,20 @@ def acknowledge(
 
 def shelve(
     journal: Journal,
-    subject: Row | str,
+    subject: Row,
     until: datetime,
     *,
     note: str | None = None,
     author: str | None = None,
 ) -> None:
-    """Silence an alarm and its recurrences, or a monitor by name. A past `until` ends a shelf."""
-    about = {"monitor": subject} if isinstance(subject, str) else sighting(subject)
+    """Silence an alarm and its recurrences, or, given a row of `monitors`, all that it raises.
+
+    An `until` that has passed ends a shelf.
+    """
+    if "alarm_id" in subject:
+        about = sighting(subject)
+    else:
+        about = {"monitor": subject["monitor"], "alarm_seen_until": subject["scored_until"]}
     journal.add(SHELVES, {**about, "shelved_until": until, **_signed(note, author)})
 
 
@@ -161,4 +167,6 @@ def _covered(episodes: Episodes, shelf: Row) -> list[str]:
         tag, start = shelf["alarm_tag"], shelf["alarm_started_at"]
         again = [alarm for alarm in own if alarm["started_at"] > start and first_tag(alarm) == tag]
         own = [*episodes.meant_by(shelf), *again]
+    elif since := shelf["alarm_seen_until"]:
+        own = [alarm for alarm in own if alarm["seen_until"] >= since]
     return [alarm["alarm_id"] for alarm in own]

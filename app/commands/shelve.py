@@ -34,7 +34,7 @@ def run(arguments: Namespace) -> int:
     paths, now = SitePaths.of(arguments.site), datetime.now(UTC)
     with open_published(paths) as db:
         timezone, episodes = read_site(db)["timezone"], read_episodes(db)
-        monitors = [monitor["monitor"] for monitor in read_monitors(db)]
+        monitors = {monitor["monitor"]: monitor for monitor in read_monitors(db)}
     journal = Journal(paths)
     if not (arguments.alarm or arguments.monitor or arguments.until or arguments.end):
         print(_listing(episodes, journal, timezone, now))
@@ -46,7 +46,7 @@ def run(arguments: Namespace) -> int:
     if arguments.alarm:
         subject = find_episode(episodes, journal, arguments.alarm)
     else:
-        subject = check_monitor(arguments.monitor, monitors)
+        subject = monitors[check_monitor(arguments.monitor, monitors)]
     until = now if arguments.end else shelf_end(arguments.until, timezone, now)
     shelve(journal, subject, until, note=arguments.note, author=arguments.author)
     state = "off the shelf" if arguments.end else f"shelved until {local_time(until, timezone)}"

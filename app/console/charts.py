@@ -53,11 +53,9 @@ def index_chart(view: View, monitor: Row, window: Window) -> Chart:
     rows = [scored.get(bucket, {}) for bucket in range(buckets.count)]
     in_service = (model["active_from"] for model in read_models(view.db, name))
     return {
-        **_frame(view, window, [a for a in view.episodes.alarms if a["monitor"] == name]),
-        "edges": edges,
+        **_frame(view, window, buckets, [a for a in view.episodes.alarms if a["monitor"] == name]),
         "x": [row.get("high_at", edge) for row, edge in zip(rows, edges, strict=False)],
         **{key: [row.get(key) for row in rows] for key in ("low", "mean", "high", "is_alarm")},
-        "is_thinned": buckets.width > buckets.interval,
         "unscored": _unscored(counts, scored, edges),
         "lanes": _lanes(counts, buckets),
         "retrainings": [
@@ -68,10 +66,11 @@ def index_chart(view: View, monitor: Row, window: Window) -> Chart:
 
 def statistics_chart(view: View, monitor: Row, window: Window) -> Chart:
     statistics = defaultdict(dict)
-    lines = thinned_statistics(view.db, monitor["monitor"], _buckets(view, monitor, window))
+    buckets = _buckets(view, monitor, window)
+    lines = thinned_statistics(view.db, monitor["monitor"], buckets)
     for (statistic, part), line in lines.items():
         statistics[statistic][part] = line
-    return {**_frame(view, window, []), "statistics": statistics}
+    return {**_frame(view, window, buckets, []), "statistics": statistics}
 
 
 def trend_charts(
@@ -103,18 +102,13 @@ def trend_charts(
             notes += _add_bands(view, replay, watched, buckets, moment)
             notes += _add_expected(replay, watched, buckets) if with_expected else []
         except PlantwatchError as error:
-            notes.append(f"The normal band cannot be worked out: {error}")
+            notes.append(f"What is normal cannot be worked out in full. {error}")
     alarms = [
         alarm
         for alarm in view.episodes.alarms
         if alarm["monitor"] == name and (name or set(tags) & set(alarm["top_tags"]))
     ]
-    return {
-        **_frame(view, window, alarms),
-        "edges": buckets.edges,
-        "trends": trends,
-        "notes": notes,
-    }
+    return {**_frame(view, window, buckets, alarms), "trends": trends, "notes": notes}
 
 
 def _add_bands(
@@ -149,7 +143,7 @@ def _buckets(view: View, monitor: Row | None, window: Window, tags: Sequence[str
     return Buckets.over(window.start, window.end, window.points, interval=interval, grid_row=origin)
 
 
-def _frame(view: View, window: Window, alarms: Iterable[Row]) -> Chart:
+def _frame(view: View, window: Window, buckets: Buckets, alarms: Iterable[Row]) -> Chart:
     """The time axis, and alarms as spans; those less than a point apart are joined."""
     start, end = milliseconds(window.start), milliseconds(window.end)
     spans: list[list[int]] = []
@@ -163,7 +157,14 @@ def _frame(view: View, window: Window, alarms: Iterable[Row]) -> Chart:
             spans.append([first, last])
     most = min(max(window.points // _POINTS_A_TICK, 4), 12)
     ticks = time_ticks(window.start, window.end, view.timezone, most)
-    return {"from": start, "to": end, "ticks": ticks, "alarms": spans}
+    return {
+        "from": start,
+        "to": end,
+        "ticks": ticks,
+        "alarms": spans,
+        "edges": buckets.edges,
+        "is_thinned": buckets.width > buckets.interval,
+    }
 
 
 def _unscored(counts: Sequence[Row], scored: dict[int, Row], edges: list[int]) -> list[list[Any]]:

@@ -50,7 +50,7 @@ def decide_on_model(form: OwnForm, view: SiteView) -> Response:
     return form.done("decided")
 
 
-def _subject(form: Form, view: View) -> Row | str:
+def _subject(form: Form, view: View) -> Row:
     if form["alarm"]:
         return view.alarm(form["alarm"]).alarm
-    return view.monitor(form.exact("monitor"))["monitor"]
+    return view.monitor(form.exact("monitor"))

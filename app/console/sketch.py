@@ -82,11 +82,10 @@ def index_sketch(chart: Chart) -> Sketch:
     sketch.spans("unscored", chart["unscored"])
     sketch.alarms()
     sketch.band("spread", chart["low"], chart["high"])
+    peaks = zip(chart["high"], chart["is_alarm"], strict=True)
+    alarmed = [peak if is_alarm else None for peak, is_alarm in peaks]
+    sketch.band("excess", [peak and 0.5 for peak in alarmed], alarmed)
     sketch.line("actual", chart["x"], chart["mean"])
-    alarmed = [
-        y if is_on else None for y, is_on in zip(chart["high"], chart["is_alarm"], strict=True)
-    ]
-    sketch.line("alarmed", chart["x"], alarmed)
     sketch.line("limit", [chart["from"], chart["to"]], [0.5, 0.5])
     return sketch
 

@@ -27,9 +27,10 @@ class Verdict:
 def judge(view: View, healths: Sequence[Health], run: Row | None) -> Verdict:
     """The gravest finding is the headline, and the others follow it."""
     open_alarms = [handled for handled in view.alarms if handled.is_open]
+    stale, alarms = _staleness(view, healths), _alarms(open_alarms)
+    is_all_old_news = all(health.is_stale for health in healths)
     findings = [
-        *_staleness(view, healths),
-        *_alarms(open_alarms),
+        *(stale + alarms if is_all_old_news else alarms + stale),
         *_failed_run(run),
         *_monitors(healths),
     ]
@@ -37,7 +38,7 @@ def judge(view: View, healths: Sequence[Health], run: Row | None) -> Verdict:
         level = min((level for level, _ in findings), key=("alarm", "warning", "idle").index)
         return Verdict(level, findings[0][1], [f"{words}." for _, words in findings[1:]])
     if all(health.condition == "off" for health in healths):
-        return Verdict("idle", "The plant is off", ["No monitor's `when` condition is met."])
+        return Verdict("idle", "The plant is off", ["Watching resumes when it runs."])
     until = local_time(view.end, view.timezone)
     return Verdict("well", "The plant is behaving normally", [f"As of {until}."])
 

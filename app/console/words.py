@@ -46,9 +46,10 @@ def readings(suspect: Row) -> tuple[str, str]:
     """`actual` and `expected` with the same decimals, enough to show how they differ."""
     values = suspect["actual"], suspect["expected"]
     known = [value for value in values if value is not None]
-    decimals = _decimals(max(map(abs, known), default=0), digits=3)
-    if len(known) == 2 and known[0] != known[1]:
-        decimals = max(decimals, min(_decimals(abs(known[0] - known[1]), digits=1), decimals + 2))
+    decimals = _decimals(max(map(abs, known), default=0))
+    if len(known) == 2:
+        finer = range(decimals, decimals + 3)
+        decimals = next((n for n in finer if round(known[0], n) != round(known[1], n)), decimals)
     actual, expected = ("–" if value is None else _written(value, decimals) for value in values)
     return actual, expected
 
@@ -62,8 +63,9 @@ def percent(share: float) -> str:
     return f"{share:.1%}" if 0 < share < 0.01 or 0.99 < share < 1 else f"{share:.0%}"
 
 
-def _decimals(size: float, *, digits: int) -> int:
-    return max(digits - 1 - math.floor(math.log10(size)), 0) if 0 < size < math.inf else 0
+def _decimals(size: float) -> int:
+    """For three significant digits."""
+    return max(2 - math.floor(math.log10(size)), 0) if 0 < size < math.inf else 0
 
 
 def _written(value: float, decimals: int) -> str:

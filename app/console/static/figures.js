@@ -20,14 +20,14 @@ export function indexFigure(chart, clock, plotHeight) {
     ...alarms(chart.alarms),
     ...(chart.is_thinned ? [band(chart.edges, chart.low, chart.high, "spread")] : []),
     line(peaks, "spread", chart.is_thinned ? 1 : 0, hover(peaks, clock, describe))[0],
+    band(chart.edges, alarmed.map((value) => value && 0.5), alarmed, "excess"),
     ...line({ x, y: chart.mean }, "actual", 1.1),
-    ...line({ x, y: alarmed }, "alarm", 1.8),
     limitLine({ x: [chart.from, chart.to], y: [0.5, 0.5] }),
     retrainingMarks(retrainings, clock),
     ...(lanes.length ? [laneMap(chart)] : []),
   ];
   const layout = {
-    yaxis: { ...OVER_BACKDROP, range: [0, 1.04], tickvals: [0, 0.5, 1] },
+    yaxis: { ...OVER_BACKDROP, range: [0, 1.04], tickmode: "array", tickvals: [0, 0.5, 1] },
     yaxis2: { ...BACKDROP_AXIS, domain },
     yaxis3: laneAxis(lanes, domain[0] - 10 / plotHeight),
     annotations: unscored
@@ -44,15 +44,15 @@ export function trendFigure(chart, tag, clock) {
   const traces = [
     ...alarms(chart.alarms),
     ...(normal ? [band(chart.edges, normal.low, normal.high, "band")] : []),
-    ...(expected ? line(expected, "expected", 2.2, worded(expected, "Expected")) : []),
+    ...(expected ? line(expected, "expected", chart.is_thinned ? 1.2 : 2.2, worded(expected, "Expected")) : []),
     ...line(unused, "warning-fill", 2, { ...dotted, ...worded(unused, "Not used:") }),
-    ...line(actual, "actual", 1.1, worded(actual, "Actual")),
+    ...line(actual, "actual", chart.is_thinned ? 0.8 : 1.2, worded(actual, "Actual")),
   ];
   // A bad value such as -9999 must not flatten the good ones.
   const scaledBy = actual.y.length ? [actual.y, expected?.y, normal?.low, normal?.high] : [unused.y];
   const range = rangeOf(scaledBy.flat());
   const layout = {
-    yaxis: { ...OVER_BACKDROP, range, visible: Boolean(range), tickformat: ",~r" },
+    yaxis: { ...OVER_BACKDROP, range, visible: Boolean(range) },
     yaxis2: BACKDROP_AXIS,
     annotations: range ? [] : [{ text: "No values in this period", xref: "paper", yref: "paper", showarrow: false }],
   };
@@ -107,8 +107,9 @@ function laneAxis(lanes, top) {
     domain: [0, Math.max(top, 0.001)],
     range: [lanes.length - 0.5, -0.5],
     showgrid: false,
+    tickmode: "array",
     tickvals: lanes.map((_, place) => place),
-    ticktext: lanes.map(({ name }) => `${asText(shortened(name))} `),
+    ticktext: lanes.map(({ name }) => asText(shortened(name))),
   };
 }
 

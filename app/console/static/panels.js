@@ -95,8 +95,9 @@ export function panelsOf({ monitor }, clock) {
     const wide = period(view, element("explorer").clientWidth);
     element("detail").hidden = !view.tag;
     if (monitor) element("statistics").hidden = !view.statistics;
-    const [chart] = await Promise.all([
-      monitor && index(wide),
+    const chart = monitor && (await index(wide)); // First, and with the machine to itself.
+    if (view !== latest) return chart;
+    await Promise.all([
       monitor && view.statistics && statistics(wide),
       monitor && showMoment(view),
       view.tag && detail([...wide, ["at", utc(view.at)], ["tag", view.tag], ["expected", 1]]),

@@ -4,11 +4,14 @@ const rootStyle = getComputedStyle(document.documentElement);
 const isTouch = matchMedia("(pointer: coarse)").matches;
 const CONFIG = { displayModeBar: false, responsive: true, doubleClick: false, showTips: false };
 const ROOM_FOR_A_TICK = 58;
+
+// Loaded from here, not by the page, so that the server works on the data while this is parsed.
 const plotly = new Promise((resolve, reject) => {
-  if (window.Plotly) resolve(window.Plotly);
-  const script = document.getElementById("plotly");
+  const script = document.createElement("script");
+  script.src = document.getElementById("plotly").href;
   script.addEventListener("load", () => resolve(window.Plotly));
   script.addEventListener("error", () => reject(new Error("The chart library did not load.")));
+  document.head.append(script);
 });
 
 export const colour = (name) => rootStyle.getPropertyValue(`--${name}`).trim();
@@ -16,7 +19,17 @@ export const colour = (name) => rootStyle.getPropertyValue(`--${name}`).trim();
 /** plotly.js reads text as a kind of HTML. */
 export const asText = (text) => text.replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 
-export const VALUE_AXIS = { fixedrange: true, zeroline: false, gridcolor: colour("rule"), nticks: 5, ticksuffix: " " };
+export const VALUE_AXIS = {
+  fixedrange: true,
+  zeroline: false,
+  gridcolor: colour("rule"),
+  tickmode: "auto",
+  nticks: 5,
+  ticks: "",
+  ticklabelstandoff: 4,
+  separatethousands: true,
+  exponentformat: "SI",
+};
 
 /** `chart` is the server's answer, with `from`, `to` and `ticks`. */
 export async function plot(element, chart, { traces, layout }) {
@@ -44,6 +57,7 @@ export async function plot(element, chart, { traces, layout }) {
       tickvals: ticks.map(([time]) => time),
       ticktext: ticks.map(([, upper, lower]) => `${upper}<br>${lower}`),
       tickangle: 0,
+      ticks: "",
       zeroline: false,
       gridcolor: colour("rule"),
       showline: true,

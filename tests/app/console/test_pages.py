@@ -1,0 +1,205 @@
+import csv
+import re
+from html import unescape
+from io import StringIO
+
+import odd_site
+import pytest
+from odd_site import MONITOR, NOTE, SETTINGS, TAG, episodes_of, odd_frame, process_alarms
+from sites import between, day, make_site, query
+
+from plantwatch.app.console.rendering import address
+from plantwatch.app.console.words import percent, readings
+from plantwatch.config import load_site
+from plantwatch.flows.chain import catch_up, recompute
+from plantwatch.models.errors import PlantwatchError
+from plantwatch.storage.lock import writer_lock
+from plantwatch.storage.paths import SitePaths
+from plantwatch.tasks.opening import open_run
+
+MONITOR_PAGE = address("/monitor", name=MONITOR)
+PAGES = ("/", "/alarms", "/data", "/models", MONITOR_PAGE)
+INJECTED = re.compile(r"<img src=x|<script>alert|<u>|<b>'|<i>m³|<a href='/x'")
+
+
+def text_of(response):
+    assert response.status_code == 200, response.text
+    return " ".join(unescape(re.sub(r"<[^>]*>", " ", response.text)).split())
+
+
+def verdict(client):
+    pattern = r'class="verdict (\w+)".*?<h1>(.*?)</h1>'
+    level, headline = re.search(pattern, client.get("/").text, re.DOTALL).groups()
+    return level, unescape(headline)
+
+
+def listed(client, **filters):
+    return re.findall(r'name="alarm" value="(.+?)"', client.get("/alarms", params=filters).text)
+
+
+def test_every_link_works_and_no_name_or_note_becomes_markup(own, visit):
+    client = visit(own)
+    client.enter("acknowledge", alarm=process_alarms(own)[0]["alarm_id"], note=NOTE, author=NOTE)
+    seen, waiting = set(), {"/"}
+    while waiting:
+        seen.add(link := waiting.pop())
+        response = client.get(link)
+        assert response.status_code == 200, link
+        if "html" in response.headers["content-type"]:
+            assert not INJECTED.search(response.text), link
+            links = map(unescape, re.findall(r'(?:href|src)="([^"#]+)', response.text))
+            waiting |= {link for link in links if "first_day" not in link} - seen
+    assert all(link.startswith("/") for link in seen)
+    assert {MONITOR_PAGE, *(f"/alarms/{key}" for key in episodes_of(own).by_id)} <= seen
+
+
+def test_overview_names_the_sensor_to_walk_to(odd, visit):
+    client = visit(odd)
+    assert verdict(client) == ("alarm", f"Alarm on {MONITOR}")
+    assert f"Check {TAG}" in text_of(client.get("/"))
+
+
+def test_only_a_watched_fresh_and_calm_plant_is_well(tmp_path, visit):
+    client, frame = visit(tmp_path), odd_frame(()).ffill().iloc[:800]
+    make_site(tmp_path, settings=SETTINGS)
+    assert verdict(client) == ("warning", "Nothing is being watched yet")
+
+    def after(frame, settings=SETTINGS, until=None):
+        odd_site.build(tmp_path, frame, settings, until)
+        assert all(client.get(page).status_code == 200 for page in PAGES)
+        return verdict(client)
+
+    assert after(frame, until=day(1)) == (
+        "idle",
+        f"Monitor {MONITOR} is still learning what is normal",
+    )
+    assert after(frame) == ("well", "The plant is behaving normally")
+    with pytest.raises(PlantwatchError), open_run(load_site(tmp_path), "nightly"):
+        raise PlantwatchError("disk full")
+    assert verdict(client) == ("warning", "The last run did not finish")
+    level, headline = after(frame, SETTINGS.replace("5000w", "36h"))
+    assert level == "warning" and headline.startswith("No new data for")
+    frame.loc[between(frame, 5.2, 6), frame.columns[:4]] = None
+    assert after(frame)[0] == "warning"
+    assert "is not watching the plant" in text_of(client.get("/"))
+
+
+def test_site_without_any_readings_has_every_page(tmp_path, visit, quick_gates, command):
+    site = make_site(tmp_path, settings='[monitors.unit]\nmethod = "msad-pca"')
+    (tmp_path / "data" / "broken.csv").write_text("no table here")
+    catch_up(site)
+    client = visit(tmp_path)
+    assert verdict(client)[0] == "warning"
+    for page in (*PAGES[:-1], "/monitor?name=unit", "/alarms.csv"):
+        assert client.get(page).status_code == 200, page
+    assert command("report", tmp_path)[0] == 0
+
+
+def test_shelved_alarm_never_looks_well(own, visit):
+    client, key = visit(own), process_alarms(own)[-1]["alarm_id"]
+    assert "Shelved until" in text_of(client.enter("shelve", alarm=key, length="8h"))
+    assert verdict(client) == ("warning", "1 alarm open but shelved")
+    client.enter("unshelve", alarm=key)
+    assert verdict(client)[0] == "alarm"
+    client.enter("shelve", monitor=MONITOR, length="1d")
+    assert "All its alarms are shelved" in text_of(client.get(MONITOR_PAGE))
+
+
+def test_entries_are_taken_during_a_run_show_at_once_and_survive_a_backfill(
+    own, visit, quick_gates
+):
+    client, key = visit(own), process_alarms(own)[0]["alarm_id"]
+    with writer_lock(SitePaths.of(own), "nightly"):
+        client.enter("acknowledge", alarm=key, note=NOTE, author="Ana")
+        client.enter("mark", alarm=key, kind="maintenance")
+        during = text_of(client.get(f"/alarms/{key}"))
+    recompute(load_site(own))
+    for text in (during, text_of(client.get(f"/alarms/{key}"))):
+        assert "Acknowledged by Ana" in text and NOTE in text and "Marked as maintenance" in text
+    assert query(own, "SELECT kind, alarm_id FROM labels").values.tolist() == [["maintenance", key]]
+    assert query(own, "SELECT note FROM acknowledgements")["note"].tolist() == [NOTE]
+
+
+def test_filters_choose_alarms(own, visit):
+    client = visit(own)
+    ended, sensor, still_open = episodes_of(own).by_id
+    assert listed(client) == [still_open, sensor, ended]
+    assert listed(client, status="open") == [still_open]
+    assert listed(client, kind="sensor") == [sensor]
+    assert listed(client, monitor=MONITOR, text="流量") == [still_open, ended]
+    assert listed(client, first_day="2024-03-05", last_day="2024-03-05") == [ended]  # Local days.
+    client.enter("mark", alarm=ended, kind="normal", note="Calibration")
+    assert listed(client, status="normal") == listed(client, text="calibr") == [ended]
+    client.enter("acknowledge", alarm=[sensor, still_open])
+    assert "0 alarms" in text_of(client.get("/alarms?status=waiting"))
+
+
+def test_csv_keeps_formulas_as_text_and_times_local(own, visit):
+    client = visit(own)
+    client.enter("acknowledge", alarm=process_alarms(own)[-1]["alarm_id"], note=NOTE, author="@a")
+    rows = list(csv.DictReader(StringIO(client.get("/alarms.csv").content.decode("utf-8-sig"))))
+    assert rows[0]["notes"] == f"'{NOTE}" and rows[0]["top_tags"].startswith(f"'{TAG}")
+    assert not [cell for row in rows for cell in row.values() if cell.startswith(("=", "@"))]
+    assert [row["started_at"][-6:] for row in rows] == ["-06:00", "-07:00", "-07:00"]
+
+
+def test_data_health_shows_gaps_by_local_day_and_files_set_aside(own, visit, quick_gates):
+    (own / "data" / "&'broken.csv").write_text("no table here")
+    catch_up(load_site(own))
+    response = visit(own).get("/data")
+    # `d` is silent from 05:00 to 17:00 local time; the first few rows hold its last value.
+    (lost,) = re.findall(r'title="2024-03-08: (\d+)% missing"', response.text)
+    assert 45 <= int(lost) <= 50 and response.text.count('title="2024') == 1
+    assert "Set aside data/&'broken.csv" in text_of(response)
+
+
+def test_models_page_rolls_back(own, visit, quick_gates):
+    client = visit(own)
+    models = query(own, "FROM models WHERE active_from IS NOT NULL ORDER BY trained_to")
+    assert models["reason"].iloc[-1] in text_of(client.get("/models"))
+    client.enter("decide", decision="rollback", subject=MONITOR, author="Ana")
+    assert "Entered by Ana" in text_of(client.get("/models"))
+    catch_up(load_site(own))
+    assert query(own, "FROM monitors")["model_id"][0] == models["model_id"].iloc[-2]
+
+
+@pytest.mark.parametrize(
+    ("link", "status", "words"),
+    [
+        ("/monitor?name=nope", 404, "There is no monitor"),
+        ("/monitor", 400, "name"),
+        ("/alarms/nope", 404, "may have removed it"),
+        ("/tag?name=nope", 404, "There is no tag"),
+        ("/tag?name=a&from=soon", 400, "is not a time"),
+        ("/tag?name=a&from=9999-12-31T23:59", 400, "is not between"),
+        ("/tag?name=a&from=2024-03-05&to=2024-03-04", 400, "must end after"),
+        ("/alarms?status=nope", 400, "status"),
+        ("/alarms?page=999&last_day=1990-01-01", 200, "No alarm fits"),
+        ("/data?last_day=1990-01-01", 200, "Usable data"),
+        ("/api/trends?tag=nope&from=2024-03-01&to=2024-03-02", 404, "There is no tag"),
+        ("/api/trends?tag=a&from=1900-01-01&to=2200-01-01", 200, "trends"),
+        ("/static/..%2Fserver.py", 404, "no such page"),
+        ("/docs", 404, "no such page"),
+    ],
+)
+def test_odd_addresses_get_a_plain_answer(odd, visit, link, status, words):
+    response = visit(odd).get(link)
+    assert response.status_code == status and words in response.text
+
+
+def test_numbers_show_their_difference_and_no_more():
+    def written(actual, expected):
+        return readings({"actual": actual, "expected": expected})
+
+    assert written(8332.4, 8085.0) == ("8,332", "8,085")
+    assert written(7.1234, 7.1212) == ("7.123", "7.121")
+    assert written(21.7, 21.70000001) == ("21.7", "21.7")
+    assert written(5.3, -0.0001) == ("5.30", "0.00")
+    assert written(2e-9, None) == ("2e-09", "–")
+    assert [percent(share) for share in (0, 1e-5, 0.5, 0.9999, 1)] == [
+        "0%",
+        "<0.1%",
+        "50%",
+        ">99.9%",
+        "100%",
+    ]
