@@ -14,7 +14,7 @@ from ..config.source import ReadOptions
 from ..models.errors import SettingsError
 from .progress import progress
 from .reading import ReadError, open_export
-from .reading.errors import DateOrderError
+from .reading.errors import DateOrderError, NotATableError
 from .reading.names import DATE_IN_NAME
 from .reading.profile import Period, TagProfile, add_profiles
 
@@ -61,7 +61,8 @@ def survey_files(given: Sequence[str], options: ReadOptions) -> Survey:
             except DateOrderError as error:
                 undecided[path] = error
             except ReadError as error:
-                if path in named and len(_family(path, files)) == 1:
+                is_chosen = path in named and len(_family(path, files)) == 1
+                if is_chosen and not isinstance(error, NotATableError):  # `dir/*` names notes too.
                     raise
                 survey.unread[path] = str(error)
             advance(path.stat().st_size)
