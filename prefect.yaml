@@ -2,7 +2,11 @@
 #   PLANTWATCH_SITE=/srv/plants/mines-park prefect --no-prompt deploy --all
 # docs/operations.md has the steps, and how to add sites.
 name: plantwatch
-pull: null
+
+# No code is fetched, so a run may start in whatever folder the worker gives it.
+pull:
+  - prefect.deployments.steps.set_working_directory:
+      directory: .
 
 definitions:
   work_pool: &pool

@@ -1,5 +1,6 @@
 """[schedule]: when `plantwatch schedule` runs the nightly flow."""
 
+import re
 from datetime import datetime
 from typing import Annotated
 
@@ -16,6 +17,8 @@ def check_cron(text: str) -> str:
     try:
         if cron.count(" ") != 4:
             raise CronSimError("It needs five fields")
+        if re.search(r"LW|\dL", cron, re.IGNORECASE):
+            raise CronSimError("Prefect knows no last weekday of the month")
         next(CronSim(cron, datetime.now()))
     except (CronSimError, StopIteration) as error:
         raise SettingsError(

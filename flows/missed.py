@@ -12,11 +12,11 @@ from prefect.client.schemas.filters import (
 from prefect.client.schemas.objects import FlowRun
 from prefect.client.schemas.sorting import FlowRunSort
 from prefect.context import FlowRunContext
-from prefect.states import Cancelled
+from prefect.states import Completed
 
 
 def skipped() -> State:
-    return Cancelled(name="Skipped", message="A later run is due, and it does this one's work too.")
+    return Completed(name="Skipped", message="A later run is due, and it does this one's work too.")
 
 
 def is_superseded(run: FlowRun) -> bool:

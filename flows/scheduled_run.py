@@ -1,7 +1,6 @@
 """The program that carries out one flow run for `plantwatch schedule`."""
 
 import sys
-from contextlib import suppress
 from uuid import UUID
 
 from ..models.errors import PlantwatchError
@@ -13,15 +12,14 @@ def main(run_id: UUID) -> int:
     try:
         with prefect_session(".nightly", "great_expectations"):
             from prefect import get_client
-            from prefect.exceptions import CancelledRun
             from prefect.flow_engine import run_flow
 
             from .nightly import nightly
 
             with get_client(sync_client=True) as client:
                 run = client.read_flow_run(run_id)
-            with suppress(CancelledRun):  # A later run came due while this one was starting.
-                print(run_flow(nightly, run, run.parameters), flush=True)
+            # There is no outcome if a later run came due while this one was starting.
+            print(run_flow(nightly, run, run.parameters) or "Skipped.", flush=True)
     except PlantwatchError as error:
         print(error, file=sys.stderr)
         return error.exit_status

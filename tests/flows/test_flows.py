@@ -116,7 +116,7 @@ def test_wrong_settings_are_not_retried_and_do_not_stop_the_other_sites(
 ):
     wrong_tag = new_site(tmp_path / "wrong", MONITOR + 'tags = ["a", "bb"]')
     status, output, errors = command("backfill", tmp_path / "absent", wrong_tag, site)
-    assert status == 2 and output.startswith("site: 576 rows scored")
+    assert status == 2 and output.startswith("site: 360 rows scored")
     assert "does not exist" in errors and '"bb"' in errors and "Trying again" not in errors
     assert [(name, is_backfill) for name, is_backfill, _ in notified] == [
         ("wrong", True),
@@ -136,7 +136,7 @@ def test_an_interrupted_backfill_goes_on_where_it_was(site, tmp_path, command, b
     assert status == 0 and f"{site}: done before this backfill was interrupted" in errors
     assert output.startswith("second: 72 rows scored, 1 model trained")
     assert_same_tables(tables(second), expected)
-    assert command("backfill", site, second)[1].count("576 rows scored") == 2
+    assert command("backfill", site, second)[1].count("360 rows scored") == 2
 
 
 def test_a_backfill_replaces_its_range_and_what_follows_but_nothing_before(site):

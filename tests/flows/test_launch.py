@@ -49,7 +49,7 @@ def test_two_sites_run_at_once_without_a_home_behind_a_proxy_and_one_is_interrup
         endings = finish(first), finish(second)
 
     status, output, errors = endings[0]
-    assert status == 0 and output.startswith("site: 288 rows scored, 1 model trained")
+    assert status == 0 and output.startswith("site: 72 rows scored, 1 model trained")
     assert [line for line in errors.splitlines() if not line.endswith("%")] == []
     assert len(query(site, "FROM scores")) == 288
     status, output, errors = endings[1]

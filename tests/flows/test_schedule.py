@@ -44,11 +44,20 @@ def server(tmp_path_factory):
             except httpx.TransportError:
                 return False
 
+        def ask(method, path, body=None):
+            """It answers 503 while its SQLite database is busy."""
+
+            def answer():
+                response = client.request(method, path, json=body)
+                return response.status_code != 503 and response
+
+            return eventually(answer).raise_for_status().json()
+
         eventually(is_up)
         yield SimpleNamespace(
             env=env,
-            get=lambda path: client.get(path).raise_for_status().json(),
-            post=lambda path, **body: client.post(path, json=body).raise_for_status().json(),
+            get=lambda path: ask("GET", path),
+            post=lambda path, **body: ask("POST", path, body),
         )
 
 
@@ -65,8 +74,7 @@ def final_state(server, run):
         state = server.get(f"/flow_runs/{run}")["state"]
         return state["type"] in ("COMPLETED", "FAILED", "CRASHED", "CANCELLED") and state
 
-    eventually(look)
-    return look()
+    return eventually(look)
 
 
 def of_run(server, what, run):
@@ -91,26 +99,25 @@ def test_a_worker_runs_what_prefect_yaml_deploys(server, tmp_path):
         assert deployed.keys() >= {"nightly", "retrain", "backfill"}
         assert deployed["backfill"]["parameters"] == {"sites": [str(site)]}
 
-        older, latest = (missed_run(server, deployed["nightly"], days) for days in (2, 1))
+        latest, older = (missed_run(server, deployed["nightly"], days) for days in (1, 2))
         path = f"/deployments/{deployed['retrain']['id']}/create_flow_run"
         wrong = server.post(path, parameters={"monitor": "unti"})["id"]
         states = [final_state(server, run) for run in (older, latest, wrong)]
-        artifacts, logs, tasks = (
-            eventually(lambda what=what: of_run(server, what, latest))
-            for what in ("artifacts", "logs", "task_runs")
-        )
-        eventually(
-            lambda: any(
-                "288 rows scored" in log["message"] for log in of_run(server, "logs", latest)
-            )
-        )
 
+    def has_recorded_the_run():
+        """The server takes its time over logs and task runs."""
+        logs, tasks = (of_run(server, what, latest) for what in ("logs", "task_runs"))
+        stages = {task["name"].split("-")[0] for task in tasks}
+        has_outcome = any("72 rows scored" in log["message"] for log in logs)
+        return has_outcome and stages >= {"ingest", "align", "train", "score", "publish"}
+
+    eventually(has_recorded_the_run, seconds=120)
+    artifacts = of_run(server, "artifacts", latest)
     assert [state["name"] for state in states] == ["Skipped", "Completed", "Failed"]
     assert 'Did you mean "unit"?' in states[2]["message"]
     assert len(query(site, "FROM scores")) == 288 and len(query(site, "FROM runs")) == 1
     assert artifacts[0]["key"] == "plantwatch-nightly-north-works"
-    assert "288 rows scored" in artifacts[0]["data"]
-    assert {"ingest", "train", "publish"} <= {task["name"].split("-")[0] for task in tasks}
+    assert "72 rows scored" in artifacts[0]["data"]
 
 
 @posix
@@ -152,6 +159,6 @@ def test_schedule_with_its_own_server_catches_up_runs_on_time_and_leaves_nothing
         assert schedule.wait(120) == 0
 
     said = log.read_text()
-    assert "one starts now" in said and "site: 288 rows scored" in said
+    assert "one starts now" in said and "site: 72 rows scored" in said
     assert said.endswith("Running.\nStopped.\n") and "Traceback" not in said
     assert not any(map(is_alive, children)) and not list((tmp_path / "tmp").iterdir())

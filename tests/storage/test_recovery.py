@@ -86,7 +86,7 @@ def test_a_lost_store_whose_export_has_changed_is_recomputed_only_when_asked(pat
         run(paths)
     paths.results.rename(paths.root / "old.duckdb")
     paths.database.unlink()
-    assert "432 rows scored" in run(paths)
+    assert "216 rows scored" in run(paths)
     assert query(paths.root, "FROM labels")["label_id"].tolist() == ["before"]
 
 

@@ -16,7 +16,7 @@ def free_port():
 
 
 def environment(folder, **more):
-    """With nothing of this machine's Prefect or proxy, and a home and temporary folder of its own."""
+    """Without this machine's Prefect and proxy; with its own home and temporary folder."""
     (folder / "tmp").mkdir(exist_ok=True)
     kept = {
         name: value
