@@ -29,10 +29,11 @@ def contributions_at(db: DuckDBPyConnection, monitor: str, ts: datetime) -> list
 
 
 def worst_readings(db: DuckDBPyConnection, alarm: Row) -> list[Row]:
-    """For each top tag of a process alarm: `ts`, `actual` and `expected` where it weighed most."""
+    """Each top tag's `share` of a process alarm; `ts`, `actual` and `expected` at its worst."""
     found = fetch(
         db,
-        """SELECT tag, ts, actual, expected
+        """SELECT tag, ts, actual, expected,
+               sum(share) OVER (PARTITION BY tag) / sum(share) OVER () AS share
            FROM contributions JOIN scores USING (monitor, ts)
            WHERE monitor = $1 AND ts >= $2 AND ts < coalesce($3::TIMESTAMPTZ, 'infinity')
                AND is_alarm

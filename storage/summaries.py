@@ -31,8 +31,8 @@ def count_qualities(db: DuckDBPyConnection, midnights: Sequence[datetime]) -> li
 
 
 def count_reasons(db: DuckDBPyConnection, monitor: str, start: datetime, end: datetime) -> Row:
-    """A monitor's rows by `reason`, with `alarm` and `scored` (not in alarm) for the others."""
-    sql = """SELECT coalesce(reason, if(is_alarm, 'alarm', 'scored')), count(*) FROM scores
+    """A monitor's rows by `reason`, with `scored` for those that have none."""
+    sql = """SELECT coalesce(reason, 'scored'), count(*) FROM scores
              WHERE monitor = ? AND ts >= ? AND ts < ? GROUP BY 1 ORDER BY 2 DESC, 1"""
     return dict(db.execute(sql, [monitor, start, end]).fetchall())
 

@@ -22,7 +22,7 @@ from .wording import (
     tag_name,
 )
 
-_MOST_TAGS = 4
+_MOST_TAGS = 3
 _MOST_LINES = 10
 _LONGEST_CAUSE = 1_000  # Chat services refuse long messages.
 
@@ -34,7 +34,10 @@ def alarm_message(site: Site, db: DuckDBPyConnection, alarm: Row) -> Row:
     lines = [f"Started {_when(site, start)}, {length}.", alarm["summary"]]
     if readings := worst_readings(db, alarm)[:_MOST_TAGS]:
         lines += ["", "Look at:"]
-        lines += [f"{rank}. {_reading(row, tags)}" for rank, row in enumerate(readings, 1)]
+        lines += [
+            f"{rank}. {_reading(row, tags)} ({row['share'] or 0:.0%} of the alarm)"
+            for rank, row in enumerate(readings, 1)
+        ]
     what = f"alarm on {alarm['monitor']}" if alarm["monitor"] else "sensor alarm"
     title = f"{what}, {tag_name(tag, tags)}" if tag else what
     message = _message(site, title, lines, f"/alarms/{alarm['alarm_id']}")

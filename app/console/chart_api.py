@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import JSONResponse
 
+from ...storage.models import read_models
 from ...tasks.diagnose import diagnose
 from .charts import Window, index_chart, statistics_chart, trend_charts
 from .view import check_period
@@ -39,12 +40,16 @@ def statistics(view: SiteView, window: Shown, monitor: str) -> Response:
 def trends(
     view: SiteView,
     window: Shown,
-    tag: Annotated[list[str], Query(max_length=16)],
+    tag: Annotated[tuple[str, ...], Query(max_length=16)] = (),
     monitor: str = "",
     at: str = "",
     expected: bool = False,
 ) -> Response:
     row, moment = view.monitor(monitor) if monitor else None, view.time(at) or window.start
+    if row and not tag:  # The moment's own tags, so that a page need not wait for their list.
+        tag = tuple(
+            each["tag"] for each in diagnose(view.db, view.paths.root, row, moment).suspects
+        )
     return JSONResponse(trend_charts(view, row, tag, window, moment, with_expected=expected))
 
 
@@ -52,4 +57,6 @@ def trends(
 def moment(request: Request, view: SiteView, monitor: str, at: str) -> Response:
     """The tags that contribute most, as a piece of the page."""
     diagnosis = diagnose(view.db, view.paths.root, view.monitor(monitor), view.time(at) or view.end)
-    return page(request, view, "moment.html", diagnosis=diagnosis)
+    watched = {tag for model in read_models(view.db, monitor) for tag in model["tags"] or ()}
+    other_tags = sorted(watched - {suspect["tag"] for suspect in diagnosis.suspects})
+    return page(request, view, "moment.html", diagnosis=diagnosis, other_tags=other_tags)

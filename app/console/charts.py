@@ -136,7 +136,7 @@ def _add_expected(replay: Replay, trends: dict[str, Chart], buckets: Buckets) ->
 def _buckets(view: View, monitor: Row | None, window: Window, tags: Sequence[str] = ()) -> Buckets:
     """On the monitor's grid, or else on the finest grid that holds the tags."""
     grids = read_grids(view.db)
-    seconds = monitor and monitor["interval_seconds"]
+    seconds = monitor["interval_seconds"] if monitor else None
     seconds = seconds or finest_grid(view.db, tags, sorted(grids)) or 60
     origin = to_moment(grids[seconds]["origin"] if seconds in grids else 0)
     interval = timedelta(seconds=seconds)

@@ -6,6 +6,7 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 
 from ...storage.database import Row
+from ...storage.explanations import worst_readings
 from ...storage.thinned import milliseconds
 from ...tasks.handling import shelved_monitors
 from ...tasks.handling_sightings import first_tag
@@ -17,16 +18,16 @@ from .web import SiteView, page
 router = APIRouter()
 
 _LEAST_MARGIN = timedelta(hours=6)
+_USUAL_ROWS = 2_880  # With more, a trend that cycles is a solid block.
 
 
 @router.get("/monitor")
 def monitor_page(request: Request, view: SiteView, name: str) -> Response:
     monitor = view.monitor(name)
     health = next(h for h in monitor_health(view.db, view.now) if h.monitor["monitor"] == name)
-    end, alarm = monitor["scored_until"] or view.end, health.open_alarm
-    period = max(end - RECENT, min(view.start, end - _interval(monitor))), end
-    is_peak_on_show = alarm and alarm["peak_at"] and alarm["peak_at"] >= period[0]
-    moment = alarm["peak_at"] if alarm and is_peak_on_show else end - _interval(monitor)
+    end, interval = monitor["scored_until"] or view.end, _interval(monitor)
+    period = max(end - min(RECENT, _USUAL_ROWS * interval), min(view.start, end - interval)), end
+    moment = _worst_moment(view, health.open_alarm) if health.open_alarm else end - interval
     shelf = shelved_monitors(view.journal, view.now).get(name)
     values = _explorer(request, view, monitor, period, moment)
     return page(request, view, "monitor.html", health=health, shelf=shelf, **values)
@@ -37,7 +38,7 @@ def alarm_page(request: Request, view: SiteView, alarm_id: str) -> Response:
     handled = view.alarm(alarm_id)
     alarm = handled.alarm
     monitor = view.monitors.get(alarm["monitor"])
-    moment, period = alarm["peak_at"] or alarm["started_at"], period_around(view, alarm)
+    moment, period = _worst_moment(view, alarm), period_around(view, alarm)
     values = _explorer(request, view, monitor, period, moment, first_tag(alarm))
     return page(request, view, "alarm.html", handled=handled, **values)
 
@@ -56,6 +57,12 @@ def period_around(view: View, alarm: Row) -> tuple[datetime, datetime]:
         (end - start) / 2, _LEAST_MARGIN, 60 * _interval(view.monitors.get(alarm["monitor"]))
     )
     return start - margin, max(min(end + margin / 2, view.end), end)
+
+
+def _worst_moment(view: View, alarm: Row) -> datetime:
+    """The one that its summary quotes. The index itself may peak as the plant recovers."""
+    readings = worst_readings(view.db, alarm)
+    return readings[0]["ts"] if readings else alarm["started_at"]
 
 
 def _explorer(

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Request, Response
 
 from ...storage.checks import current_failures
 from ...storage.explanations import worst_readings
+from ...storage.models import read_models
 from ...tasks.health import Health, monitor_health
 from .charts import Window, index_chart
 from .sketch import Sketch, index_sketch
@@ -18,17 +19,17 @@ router = APIRouter()
 
 RECENT = timedelta(days=7)
 _POINTS = 340
-_MOST_ALARMS = 8
+_MOST_FEATURED = 3
 
 
 @router.get("/")
 def overview(request: Request, view: SiteView) -> Response:
     healths, run = monitor_health(view.db, view.now), latest_run(view.paths)
     healths.sort(key=lambda health: list(CONDITIONS).index(health.condition))
-    open_alarms = sorted(
-        (handled for handled in reversed(view.alarms) if handled.is_open),
-        key=lambda handled: (bool(handled.shelf), handled.alarm["kind"] != "process"),
-    )
+    open_alarms = [handled for handled in reversed(view.alarms) if handled.is_open]
+    # Process alarms get a card each, as they say where to look. The others get a line.
+    featured = [each for each in open_alarms if each.alarm["monitor"] and not each.shelf]
+    featured = featured[:_MOST_FEATURED]
     missed = [each for each in reversed(view.alarms) if each.needs_attention and not each.is_open]
     return page(
         request,
@@ -36,11 +37,9 @@ def overview(request: Request, view: SiteView) -> Response:
         "overview.html",
         verdict=judge(view, healths, run),
         monitors=[(health, _recent_index(view, health)) for health in healths],
-        open_alarms=[
-            (handled, worst_readings(view.db, handled.alarm))
-            for handled in open_alarms[:_MOST_ALARMS]
-        ],
-        open_count=len(open_alarms),
+        featured=[(handled, worst_readings(view.db, handled.alarm)) for handled in featured],
+        others=[handled for handled in open_alarms if handled not in featured],
+        waiting_models=sum(model["status"] == "pending" for model in read_models(view.db)),
         missed=missed,
         run=run,
         failed_checks=len(current_failures(view.db)),

@@ -14,8 +14,6 @@ from ...tasks.handling_sightings import first_tag
 from ...tasks.wording import counted, local_time, rough_duration, tag_name
 from . import words
 
-STATIC = Path(__file__).with_name("static")
-
 
 def render(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(values)
@@ -69,7 +67,7 @@ def _environment() -> Environment:
         "ago": _ago,
         "label": _label,
         "unit": _unit,
-        "duration": rough_duration,
+        "duration": lambda length: rough_duration(length).replace(" ", "\N{NO-BREAK SPACE}"),
         "counted": counted,
         "percent": words.percent,
         "first_tag": first_tag,

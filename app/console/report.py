@@ -18,10 +18,11 @@ from ...tasks.handling_sightings import first_tag
 from ...tasks.health import Health, monitor_health
 from ...tasks.local_days import days_within
 from ...tasks.wording import local_time
+from .assets import CONTENTS
 from .charts import Window, index_chart, trend_charts
 from .coverage import tag_coverage
 from .explorer import period_around
-from .rendering import STATIC, render
+from .rendering import render
 from .sketch import Sketch, index_sketch, trend_sketch
 from .verdict import judge
 from .view import View, check_period, latest_run, open_view
@@ -64,7 +65,7 @@ def _contents(view: View, window: Window) -> dict[str, Any]:
     gravest = sorted(alarms, key=lambda handled: (not handled.is_open, -handled.length))
     coverage = tag_coverage(view, days_within(start, end, view.timezone))
     return {
-        "styles": Markup("\n".join((STATIC / name).read_text("utf-8") for name in _STYLES)),
+        "styles": Markup("\n".join(CONTENTS[name].decode() for name in _STYLES)),
         "window": window,
         "verdict": judge(view, healths, latest_run(view.paths)) if end == view.end else None,
         "monitors": [_monitor(view, health, window) for health in healths],
@@ -88,13 +89,19 @@ def _monitor(view: View, health: Health, window: Window) -> Row:
     monitor = health.monitor
     counts = count_reasons(view.db, monitor["monitor"], window.start, window.end)
     if not counts:
-        return {"name": monitor["monitor"], "shares": {}, "sketch": None}
+        return {"name": monitor["monitor"], "shares": {}, "in_alarm": None, "sketch": None}
     # Rows that a stopped or lagging monitor never reached were not watched either.
     rows = (window.end - window.start).total_seconds() // monitor["interval_seconds"]
     if (unreached := rows - sum(counts.values())) > 1:
         counts["no_data"] = counts.get("no_data", 0) + unreached
+    overlaps = (
+        min(alarm["seen_until"], window.end) - max(alarm["started_at"], window.start)
+        for alarm in view.episodes.alarms
+        if alarm["monitor"] == monitor["monitor"]
+    )
     return {
         "name": monitor["monitor"],
+        "in_alarm": sum((overlap for overlap in overlaps if overlap.days >= 0), timedelta()),
         "shares": {reason: count / sum(counts.values()) for reason, count in counts.items()},
         "sketch": index_sketch(index_chart(view, monitor, window)),
     }

@@ -1,24 +1,19 @@
 """The console as a FastAPI application."""
 
-from importlib.resources import files
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import FileResponse, PlainTextResponse
+from fastapi.responses import PlainTextResponse
 from starlette.exceptions import HTTPException
 
 from ...models.errors import PlantwatchError, SettingsError
 from ...storage.paths import SitePaths
 from ...storage.published import NotPublishedError
-from . import alarm_list, chart_api, data_health, entries, explorer, model_history, overview
+from . import alarm_list, assets, chart_api, data_health, entries, explorer, model_history, overview
 from .guard import Guard
-from .rendering import STATIC
 from .view import NotFoundError, latest_run
-from .web import PLOTLY, page
-
-# Spelt out, because Windows looks types up in its registry, where .js can be text/plain.
-_MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+from .web import page
 
 
 def create_app(paths: SitePaths, guard: Guard | None = None) -> FastAPI:
@@ -26,27 +21,13 @@ def create_app(paths: SitePaths, guard: Guard | None = None) -> FastAPI:
     app = FastAPI(openapi_url=None)  # Its documentation pages would load scripts from a CDN.
     app.state.paths, app.state.guard = paths, guard or Guard()
     app.middleware("http")(app.state.guard)
-    for routes in (overview, explorer, alarm_list, data_health, model_history, chart_api, entries):
+    pages = (overview, explorer, alarm_list, data_health, model_history)
+    for routes in (*pages, chart_api, entries, assets):
         app.include_router(routes.router)
-    app.get(PLOTLY)(_plotly)
-    app.get("/static/{name}")(_static)
     app.exception_handler(NotPublishedError)(_not_published)
     for kind in (PlantwatchError, HTTPException, RequestValidationError):
         app.exception_handler(kind)(_explain)
     return app
-
-
-def _plotly() -> Response:
-    script = files("plotly") / "package_data" / "plotly.min.js"
-    headers = {"Cache-Control": "private, max-age=31536000, immutable"}
-    return FileResponse(str(script), media_type=_MEDIA_TYPES[".js"], headers=headers)
-
-
-def _static(name: str) -> Response:
-    for path in STATIC.iterdir():
-        if path.name == name and path.suffix in _MEDIA_TYPES:
-            return Response(path.read_bytes(), media_type=_MEDIA_TYPES[path.suffix])
-    raise HTTPException(404)
 
 
 def _not_published(request: Request, error: Any) -> Response:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from importlib.metadata import version
 from typing import Annotated, Any
 from urllib.parse import parse_qs, parse_qsl, urlencode, urlsplit
 
@@ -10,11 +9,10 @@ from fastapi import Depends, HTTPException, Request
 from fastapi.responses import HTMLResponse, RedirectResponse
 
 from ...models.errors import SettingsError
+from .assets import PLOTLY, STATIC
 from .rendering import render
 from .view import View, open_view
 
-# With its version in the address, browsers can keep these 5 MB for good.
-PLOTLY = f"/plotly-{version('plotly')}.min.js"
 LONGEST_NOTE = 2_000
 
 _LARGEST_FORM = 200_000
@@ -46,6 +44,7 @@ def page(
         "token": request.app.state.guard.token,
         "user": request.state.user or "",
         "plotly": PLOTLY,
+        "static": STATIC,
         "longest_note": LONGEST_NOTE,
         "confirmation": _CONFIRMATIONS.get(request.query_params.get("done", "")),
     }

@@ -60,6 +60,8 @@ explorer.addEventListener("chart-pick", ({ detail, target }) => {
   else if (setup.monitor) view.change({ at: target.id === "index" ? peakNear(detail) : detail.at });
 });
 
+explorer.addEventListener("change", ({ target }) => target.id === "other-tag" && openTag(target.value));
+
 function openTag(tag) {
   view.change({ tag });
   document.getElementById("detail").scrollIntoView({ block: "nearest" });

@@ -5,6 +5,8 @@ import { indexFigure, statisticFigure, trendFigure } from "./figures.js";
 import { erase, plot } from "./plot.js";
 import { request } from "./server.js";
 
+const SMALL_CHART = 460; // Pixels across, at the most.
+
 const element = (id) => document.getElementById(id);
 
 /** A newer query cancels the one under way, so that a slow answer cannot overwrite a later one. */
@@ -35,7 +37,7 @@ export function panelsOf({ monitor }, clock) {
     ["to", utc(to)],
     ["points", Math.min(Math.max(Math.round(width / 2), 100), 1500)],
   ];
-  let latest;
+  let listed; // The list of tags, under way or drawn.
 
   const index = panel("/api/index", async (answer) => {
     const chart = JSON.parse(answer);
@@ -74,6 +76,7 @@ export function panelsOf({ monitor }, clock) {
 
   const trends = panel("/api/trends", async (answer) => {
     const chart = JSON.parse(answer);
+    await listed;
     for (const box of document.querySelectorAll("[data-trend]")) {
       if (!box.isConnected || !Object.hasOwn(chart.trends, box.dataset.trend)) return;
       await plot(box.querySelector(".chart"), chart, trendFigure(chart, box.dataset.trend, clock));
@@ -81,25 +84,22 @@ export function panelsOf({ monitor }, clock) {
     }
   });
 
-  async function showMoment(view) {
-    await suspects([["monitor", monitor], ["at", utc(view.at)]]);
-    const boxes = [...document.querySelectorAll("[data-trend]")];
-    if (view !== latest || !boxes.length) return;
-    const tags = boxes.map((box) => ["tag", box.dataset.trend]);
-    await trends([...period(view, boxes[0].clientWidth), ["at", utc(view.at)], ...tags]);
+  function showMoment(view, width) {
+    const at = ["at", utc(view.at)];
+    listed = suspects([["monitor", monitor], at]);
+    return Promise.all([listed, trends([...period(view, Math.min(width, SMALL_CHART)), at])]);
   }
 
   /** Resolves to the index chart's data, once every panel is drawn. */
   return async function show(view) {
-    latest = view;
-    const wide = period(view, element("explorer").clientWidth);
+    const width = element("explorer").clientWidth;
+    const wide = period(view, width);
     element("detail").hidden = !view.tag;
     if (monitor) element("statistics").hidden = !view.statistics;
-    const chart = monitor && (await index(wide)); // First, and with the machine to itself.
-    if (view !== latest) return chart;
-    await Promise.all([
+    const [chart] = await Promise.all([
+      monitor && index(wide),
       monitor && view.statistics && statistics(wide),
-      monitor && showMoment(view),
+      monitor && showMoment(view, width),
       view.tag && detail([...wide, ["at", utc(view.at)], ["tag", view.tag], ["expected", 1]]),
     ]);
     return chart;

@@ -144,6 +144,7 @@ def test_on_a_phone_every_page_fits_and_every_form_works(page, serve, own):
     page.set_viewport_size({"width": 360, "height": 740})
 
     def fits():
+        page.wait_for_load_state()
         return page.evaluate("document.documentElement.scrollWidth") <= 360
 
     console = serve(own)

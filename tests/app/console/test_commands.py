@@ -43,6 +43,7 @@ def test_report_is_one_file_about_its_period(odd, command, tmp_path):
     html = out.read_text("utf-8")
     assert not re.search(r"<script|<link|<img|\b(src|href)=\"|url\(|@import", html)
     assert "2024-03-05 00:00 to 2024-03-07 00:00" in html and "<h2>1 alarm " in html
+    assert "100% watched." in html and re.search(r"In alarm for 5\.\d\sh", html)
     assert TAG in unescape(html) and 'class="expected" d="M' in html
     assert 'class="verdict' not in html  # How the plant is now says nothing of that period.
     command("report", odd, "--last", "1d", "-o", out)

@@ -3,6 +3,7 @@
 import pytest
 from odd_site import process_alarms
 
+from plantwatch.app.console.assets import STATIC
 from plantwatch.app.console.guard import Guard
 from plantwatch.storage.journal import Journal
 from plantwatch.storage.journal_tables import ACKNOWLEDGEMENTS
@@ -31,7 +32,9 @@ def acknowledgements(folder):
 def test_only_known_hosts_are_answered(odd, visit, host, without_password, with_password):
     guards = Guard(), Guard(PASSWORD, frozenset({"plant-pc"}))
     asked = {"headers": {"Host": host}, "auth": ("ana", PASSWORD)}
-    statuses = [visit(odd, guard).get("/static/base.css", **asked).status_code for guard in guards]
+    statuses = [
+        visit(odd, guard).get(f"{STATIC}/base.css", **asked).status_code for guard in guards
+    ]
     assert statuses == [without_password, with_password]
 
 
@@ -60,7 +63,7 @@ def test_every_write_needs_the_token(odd, visit):
 
 def test_password_guards_everything_and_its_user_signs_entries(own, visit):
     client = visit(own, Guard(PASSWORD))
-    for page in ("/", "/alarms.csv", "/api/index", "/static/base.css", "/nope"):
+    for page in ("/", "/alarms.csv", "/api/index", f"{STATIC}/base.css", "/nope"):
         assert client.get(page).status_code == 401
     assert client.get("/", auth=("ana", "wrong")).status_code == 401
     assert client.get("/", headers={"Authorization": "Basic !"}).status_code == 401

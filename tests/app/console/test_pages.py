@@ -8,6 +8,7 @@ import pytest
 from odd_site import MONITOR, NOTE, SETTINGS, TAG, episodes_of, odd_frame, process_alarms
 from sites import between, day, make_site, query
 
+from plantwatch.app.console.assets import STATIC
 from plantwatch.app.console.rendering import address
 from plantwatch.app.console.words import percent, readings
 from plantwatch.config import load_site
@@ -178,7 +179,7 @@ def test_models_page_rolls_back(own, visit, quick_gates):
         ("/data?last_day=1990-01-01", 200, "Usable data"),
         ("/api/trends?tag=nope&from=2024-03-01&to=2024-03-02", 404, "There is no tag"),
         ("/api/trends?tag=a&from=1900-01-01&to=2200-01-01", 200, "trends"),
-        ("/static/..%2Fserver.py", 404, "no such page"),
+        (f"{STATIC}/..%2Fserver.py", 404, "no such page"),
         ("/docs", 404, "no such page"),
     ],
 )

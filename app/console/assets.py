@@ -1,0 +1,36 @@
+"""Scripts and styles. Their addresses change when they do, so browsers may keep them for good."""
+
+from hashlib import sha256
+from importlib.metadata import version
+from importlib.resources import files
+from pathlib import Path
+
+from fastapi import APIRouter, HTTPException, Response
+from fastapi.responses import FileResponse
+
+router = APIRouter()
+
+# Spelt out, because Windows looks types up in its registry, where .js can be text/plain.
+_MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+_KEEP = {"Cache-Control": "private, max-age=31536000, immutable"}
+
+CONTENTS = {
+    path.name: path.read_bytes()
+    for path in sorted(Path(__file__).with_name("static").iterdir())
+    if path.suffix in _MEDIA_TYPES
+}
+STATIC = f"/static/{sha256(b''.join(CONTENTS.values())).hexdigest()[:10]}"
+PLOTLY = f"/static/plotly-{version('plotly')}.min.js"
+
+
+@router.get(PLOTLY)
+def plotly_script() -> Response:
+    script = files("plotly") / "package_data" / "plotly.min.js"
+    return FileResponse(str(script), media_type=_MEDIA_TYPES[".js"], headers=_KEEP)
+
+
+@router.get(STATIC + "/{name}")
+async def own_file(name: str) -> Response:
+    if name not in CONTENTS:
+        raise HTTPException(404)
+    return Response(CONTENTS[name], media_type=_MEDIA_TYPES[Path(name).suffix], headers=_KEEP)
