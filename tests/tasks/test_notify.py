@@ -240,3 +240,10 @@ def test_stale_data_is_announced_once_each_time(site_from, before_any_fault, hoo
         site = site_from(before_any_fault, settings=settings)
         assert night(site, hook, 4.5) == ["data is stale"] * titles
     assert query(site.folder, "FROM alarms").empty
+
+
+def test_stopped_monitor_is_announced_once(site_from, before_any_fault, hook, monkeypatch):
+    monkeypatch.setattr("plantwatch.tasks.score.score_rows", lambda job: "Scoring failed.")
+    site = site_from(before_any_fault)
+    assert night(site, hook, 4.6) == ["1 monitor stopped"]
+    assert night(site, hook, 4.7) == []

@@ -96,6 +96,16 @@ def test_site_without_any_readings_has_every_page(tmp_path, visit, quick_gates, 
     assert command("report", tmp_path)[0] == 0
 
 
+def test_stopped_monitor_says_why(tmp_path, visit, monkeypatch, command):
+    odd_site.build(tmp_path, until=day(4.5))
+    monkeypatch.setattr("plantwatch.tasks.score.score_rows", lambda job: "Out of memory.")
+    client = visit(odd_site.build(tmp_path, until=day(4.6)))
+    assert verdict(client) == ("warning", f"Monitor {MONITOR} is stopped")
+    for page in ("/", "/data", "/models", MONITOR_PAGE):
+        assert "Out of memory." in text_of(client.get(page)), page
+    assert command("report", tmp_path)[0] == 0
+
+
 def test_shelved_alarm_never_looks_well(own, visit):
     client, key = visit(own), process_alarms(own)[-1]["alarm_id"]
     assert "Shelved until" in text_of(client.enter("shelve", alarm=key, length="8h"))
