@@ -67,7 +67,8 @@ def attempt(site: str, flow: str, chain: Callable[[Site], Outcome]) -> Outcome:
 def _delays() -> list[float]:
     chosen = get_current_settings().tasks.default_retry_delay_seconds
     if chosen:
-        return chosen if isinstance(chosen, list) else [chosen] * len(_DELAYS_AT_A_DEPLOYMENT)
+        each = chosen if isinstance(chosen, list) else [chosen] * len(_DELAYS_AT_A_DEPLOYMENT)
+        return [float(delay) for delay in each]
     return _DELAYS_AT_A_DEPLOYMENT if deployment.id else _DELAYS_AT_A_COMMAND
 
 

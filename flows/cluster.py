@@ -25,7 +25,7 @@ def open_spread(dask: str | None) -> Iterator[Callable[[Site], Spread]]:
         yield lambda site: on_threads
         return
     from dask import config
-    from prefect_dask import DaskTaskRunner
+    from prefect_dask.task_runners import DaskTaskRunner
 
     for name in ("distributed", "tornado"):
         logging.getLogger(name).setLevel(logging.CRITICAL)

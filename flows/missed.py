@@ -9,7 +9,7 @@ from prefect.client.schemas.filters import (
     FlowRunFilterDeploymentId,
     FlowRunFilterExpectedStartTime,
 )
-from prefect.client.schemas.objects import FlowRun
+from prefect.client.schemas.objects import FlowRun, StateType
 from prefect.client.schemas.sorting import FlowRunSort
 from prefect.context import FlowRunContext
 from prefect.states import Completed
@@ -23,10 +23,11 @@ def is_superseded(run: FlowRun) -> bool:
     """Whether a schedule made this run, and a later one for the same site is due as well."""
     if not ("auto-scheduled" in run.tags and run.deployment_id and run.expected_start_time):
         return False
+    now: Any = datetime.now(UTC)  # Prefect annotates it with a subclass, but takes any.
     due_since = FlowRunFilter(
         deployment_id=FlowRunFilterDeploymentId(any_=[run.deployment_id]),
         expected_start_time=FlowRunFilterExpectedStartTime(
-            after_=run.expected_start_time, before_=datetime.now(UTC)
+            after_=run.expected_start_time, before_=now
         ),
     )
     with get_client(sync_client=True) as client:
@@ -34,9 +35,9 @@ def is_superseded(run: FlowRun) -> bool:
             flow_run_filter=due_since, sort=FlowRunSort.EXPECTED_START_TIME_DESC
         )
     return any(
-        other.expected_start_time > run.expected_start_time
+        (other.expected_start_time or run.expected_start_time) > run.expected_start_time
         and other.parameters == run.parameters
-        and not other.state.is_cancelled()
+        and other.state_type != StateType.CANCELLED
         for other in others
     )
 

@@ -12,6 +12,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from hashlib import sha256
 from re import findall
+from typing import Any
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
@@ -19,7 +20,7 @@ import httpx
 from cronsim import CronSim
 from prefect import get_client
 from prefect.client.orchestration import SyncPrefectClient
-from prefect.client.schemas.objects import FlowRun
+from prefect.client.schemas.objects import TERMINAL_STATES, FlowRun, StateType
 from prefect.client.schemas.responses import SetStateStatus
 from prefect.schedules import Cron
 from prefect.settings import get_current_settings
@@ -64,14 +65,15 @@ class Scheduler:
 
     def _deploy(self) -> UUID:
         place = sha256(f"{socket.gethostname()} {self.site.folder}".encode()).hexdigest()[:6]
-        return nightly.to_deployment(
+        deployment: Any = nightly.to_deployment(  # Its type allows for a coroutine.
             name="-".join([*findall(r"\w+", self.site.name), place]),
             description=f"Served by `plantwatch schedule` on {socket.gethostname()}.",
             schedule=Cron(self.cron, timezone=self.site.timezone),
             parameters={"site": self.path},
             paused=False,
             entrypoint_type=EntrypointType.MODULE_PATH,
-        ).apply()
+        )
+        return deployment.apply()
 
     def _is_behind(self) -> bool:
         last_due = next(CronSim(self.cron, self._now(), reverse=True))
@@ -120,7 +122,7 @@ class Scheduler:
         if is_cancelled:
             self.client.set_flow_run_state(run, Cancelled(), force=True)
             self._say("The run was cancelled on the Prefect server.")
-        elif not self.client.read_flow_run(run).state.is_final():
+        elif self._state_of(run) not in TERMINAL_STATES:
             message = f"The run's process ended early, with status {child.returncode}."
             self.client.set_flow_run_state(run, Crashed(message=message), force=True)
             warnings = report_failure(self.path, "nightly", PlantwatchError(message), began=began)
@@ -133,8 +135,11 @@ class Scheduler:
                 child.wait(_LOOK_EVERY_SECONDS)
                 return False
             with suppress(httpx.HTTPError):
-                if self.client.read_flow_run(run).state.is_cancelling():
+                if self._state_of(run) == StateType.CANCELLING:
                     return True
+
+    def _state_of(self, run: UUID) -> StateType | None:
+        return self.client.read_flow_run(run).state_type
 
     def _next(self) -> str:
         return f"Next run: {next(CronSim(self.cron, self._now())):%Y-%m-%d %H:%M %Z}."

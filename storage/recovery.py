@@ -23,6 +23,8 @@ from .version import StoreError, refuse_newer
 
 # A night's writes then end in a single checkpoint, which keeps publishing cheap (see blocks.py).
 _CHECKPOINT_THRESHOLD = "64MB"
+_MEMORY_BYTES = 500 * 10**6
+_BYTES_TO_DELETE_A_ROW = 12
 
 
 def open_store(paths: SitePaths) -> tuple[DuckDBPyConnection, list[str]]:
@@ -90,11 +92,22 @@ def _open(paths: SitePaths) -> DuckDBPyConnection:
         db.execute("PRAGMA disable_checkpoint_on_shutdown")  # Leaves a refused file as it is.
         bring_up_to_date(db, paths)
         db.execute("PRAGMA enable_checkpoint_on_shutdown")
+        db.execute(f"SET memory_limit = '{_memory_needed(db)}B'")
         db.execute(f"SET checkpoint_threshold = '{_CHECKPOINT_THRESHOLD}'")
     except BaseException:
         db.close()
         raise
     return db
+
+
+def _memory_needed(db: DuckDBPyConnection) -> int:
+    """Without a limit DuckDB keeps all that a backfill writes. But deleting a monitor's rows takes
+    memory for every row stored among them, which cannot go to disk, so the limit grows with those.
+    """
+    sql = """SELECT sum(estimated_size), parse_formatted_bytes(current_setting('memory_limit'))
+             FROM duckdb_tables()"""
+    ((rows, available),) = db.execute(sql).fetchall()
+    return min(_MEMORY_BYTES + _BYTES_TO_DELETE_A_ROW * rows, available)
 
 
 def _restore_database(paths: SitePaths, snapshot: Path, why: str) -> str:

@@ -37,7 +37,7 @@ class DiskFullError(StoreError):
 
 @contextmanager
 def explained(site: str | Path) -> Iterator[None]:
-    """Lets only a `PlantwatchError` or an interruption out of the block."""
+    """Lets only a `PlantwatchError` or an interruption out; a full disk frees the reserve."""
     try:
         yield
     except Exception as error:

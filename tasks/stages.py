@@ -49,7 +49,7 @@ def _as_task(function: Callable[..., Any]) -> Any:
     from prefect import task
     from prefect.cache_policies import NO_CACHE
 
-    return task(function, cache_policy=NO_CACHE, persist_result=False)
+    return task(cache_policy=NO_CACHE, persist_result=False)(function)
 
 
 @stage

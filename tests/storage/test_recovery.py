@@ -9,9 +9,10 @@ from sites import assert_same_tables, between, day, make_site, query, simulate, 
 
 from plantwatch.config import load_site
 from plantwatch.flows.chain import catch_up
+from plantwatch.storage import recovery
 from plantwatch.storage.blocks import offset_of
 from plantwatch.storage.copying import layout_of
-from plantwatch.storage.database import connect, set_meta
+from plantwatch.storage.database import connect, set_meta, transaction
 from plantwatch.storage.journal import Journal
 from plantwatch.storage.journal_tables import LABELS
 from plantwatch.storage.paths import SitePaths
@@ -78,19 +79,14 @@ def test_a_lost_store_comes_back_from_the_results_and_the_exports(paths, history
     assert_as_before(paths, history)
 
 
-def test_a_lost_store_whose_export_has_changed_is_recomputed_only_when_asked(paths):
+def test_a_lost_store_comes_back_though_an_export_has_grown_since(paths):
     shutil.rmtree(paths.store)
     longer = simulate(6, interval="20min", fault=(3.5, 3.7))
     write_export(paths.root, "next.csv", longer[between(longer, 4, 6)])
-    with pytest.raises(StoreError, match=r"next\.csv"):
-        run(paths)
-    paths.results.rename(paths.root / "old.duckdb")
-    paths.database.unlink()
-    assert "216 rows scored" in run(paths)
-    assert query(paths.root, "FROM labels")["label_id"].tolist() == ["before"]
+    assert "72 rows scored" in run(paths)
 
 
-def test_a_lost_store_with_an_export_gone_too_publishes_nothing(paths):
+def test_a_lost_store_with_an_export_gone_too_is_recomputed_only_when_asked(paths):
     before = paths.results.read_bytes()
     shutil.rmtree(paths.store)
     (paths.root / "data" / "all.csv").unlink()
@@ -98,6 +94,11 @@ def test_a_lost_store_with_an_export_gone_too_publishes_nothing(paths):
         with pytest.raises(StoreError, match=r"all\.csv"):
             run(paths)
     assert paths.results.read_bytes() == before
+
+    paths.results.rename(paths.root / "old.duckdb")
+    paths.database.unlink()
+    run(paths)
+    assert query(paths.root, "FROM labels")["label_id"].tolist() == ["before"]
 
 
 def test_a_lost_journal_is_restored_beside_what_was_entered_since(paths):
@@ -172,3 +173,12 @@ def test_a_newer_store_is_refused_and_left_as_it_is(paths, part):
     with pytest.raises(StoreError, match=r"newer Plantwatch.*Upgrade"):
         run(paths)
     assert contents() == before
+
+
+def test_the_memory_limit_leaves_room_to_delete_a_long_history(paths, monkeypatch):
+    monkeypatch.setattr(recovery, "_MEMORY_BYTES", 20 * 10**6)
+    with closing(connect(paths.database)) as db:
+        db.execute("CREATE TABLE long AS SELECT range // 1440 % 3 AS monitor FROM range(6000000)")
+    with closing(recovery.open_store(paths)[0]) as db, transaction(db):
+        for monitor in range(3):
+            assert db.execute(f"DELETE FROM long WHERE monitor = {monitor}").fetchall()[0][0]
