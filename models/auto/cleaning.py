@@ -13,7 +13,7 @@ _MOST_SPIKES = 0.04
 _PERIODS = 10
 _PERIODS_OF_AN_EVENT = 2
 _EVENT_FACTOR = 3.0
-_WINDOWS = (500, 60)
+_WINDOWS = (2000, 400, 60)
 _LEAST_WINDOW = 4
 # A state with more of its rows in an event would have too little else to be learnt from.
 _MOST_EVENTS = 0.3
@@ -38,14 +38,17 @@ def screen(
         plain -= mean
         own -= mean
         covariance = plain.T @ plain / len(plain)
-        covariance += np.diag(scaling.least_variance(len(plain)) + 1e-10 * np.diag(covariance))
+        least_variance = scaling.least_variance(len(plain))
+        covariance += np.diag(least_variance + 1e-10 * np.diag(covariance))
         precision = np.linalg.inv(covariance)
         pulls = own @ precision
         distances = np.einsum("ij,ij->i", pulls, own)
         is_stray = distances > stray_distance(distances)
         is_brief = np.convolve(is_stray, np.ones(5), "same") <= 2
         is_spike[at] = ~is_plain | (is_stray & is_brief)
-        own *= np.diag(covariance) ** -0.5
+        # A spread that an event cannot widen, even if most of it falls in this state.
+        low, high = quantiles(sample_of(own), [0.025, 0.975])
+        own *= 1 / np.maximum((high - low) / 4, np.sqrt(least_variance))
         pulls *= np.diag(precision) ** -0.5
         views[at, :tags], views[at, tags:] = own, pulls
     views[is_spike] = 0.0
@@ -78,7 +81,7 @@ def stray_distance(distances: np.ndarray) -> float:
 def find_events(views: np.ndarray) -> np.ndarray:
     """Rows of a lasting excursion that is far larger than anything that recurs.
 
-    Averages over short and over long windows are both tried. Each column is measured against
+    Averages over short, middling and long windows are tried. Each column is measured against
     the peak that it reaches in three tenths of the time line, and so is the largest of those
     ratios: where something happens every few days, that is normal.
     """

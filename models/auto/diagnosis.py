@@ -31,6 +31,12 @@ def unsmeared(gaussian: Gaussian, residuals: np.ndarray) -> np.ndarray:
     return blame + left**2
 
 
+def expected_given_sound_tags(gaussian: Gaussian, x: np.ndarray, blame: np.ndarray) -> np.ndarray:
+    """Each cell's mean given the rest of its row, with the suspects in `blame` taken as missing."""
+    repaired = gaussian.complete(np.where(blame > _SUSPECT_SIGMAS**2, np.nan, x))
+    return repaired - repaired @ gaussian.precision / np.diag(gaussian.precision)
+
+
 def combined(
     level: Evidence, shift: Evidence, noise: Evidence, stillness: np.ndarray
 ) -> np.ndarray:

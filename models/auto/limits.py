@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from .blocks import BLOCKS
 from .smoothing import NOISE_WEIGHT, SHIFT_WEIGHT
 
 _LEAST_TAIL_ROWS = 30
 _TAIL_SHARE = 0.02
 _ROWS_BETWEEN_EXCURSIONS = 5
 _PRIOR_EXCURSIONS = 4
+_WORST_BLOCK_FACTOR = 1.3
 # Degrees of freedom for each span of the moving average; under 1, as residuals are slow too.
 _FREEDOM_OF_A_SPAN = 0.4
 
@@ -18,7 +20,7 @@ _FREEDOM_OF_A_SPAN = 0.4
 # Each is known by a measure that runs over a range, and gets more room as it does.
 _RESTLESS = (0.0, 0.005)  # the mean square of the tags' degrees of wander
 _RESTLESS_SHIFT_FACTOR = 2.0
-_RESTLESS_NOISE_PEAKS = 1.5
+_RESTLESS_NOISE_PEAKS = 1.25
 _EVENTFUL = (4.0, 6.0)  # how far shifts go past normal theory, times how far variances go past 1
 _EVENTFUL_SHIFT = 40.0
 _EVENTFUL_NOISE_PEAKS = 9.0
@@ -44,8 +46,14 @@ def level_limits(distances: np.ndarray, tags: int, alpha: float) -> np.ndarray:
 
     Missing tags take away only their share under normal theory: the rest may hold all the excess.
     """
+    radii = np.sqrt(distances)
+    # A block unlike all others scores as a fault would, and must not set the limit alone.
+    blocks = np.array_split(radii, BLOCKS)
+    del blocks[int(np.argmax([np.quantile(block, 0.99) for block in blocks]))]
+    without_worst = tail_limit(np.concatenate(blocks), alpha)
+    radius = min(tail_limit(radii, alpha), _WORST_BLOCK_FACTOR * without_worst)
     normal = scipy.special.chdtri(np.maximum(np.arange(tags + 1), 1), alpha)
-    return normal + max(tail_limit(np.sqrt(distances), alpha) ** 2 - normal[-1], 0.0)
+    return normal + max(radius**2 - normal[-1], 0.0)
 
 
 @dataclass(frozen=True)

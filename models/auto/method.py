@@ -10,7 +10,8 @@ from ..errors import SettingsError
 from ..method import Memory, Reason, Rows, Trace, Verdict
 from ..packing import storable
 from ..settings import Settings
-from .diagnosis import combined, unsmeared
+from .diagnosis import combined, expected_given_sound_tags, unsmeared
+from .fence import Fence
 from .levels import residuals
 from .notes import notes_on
 from .residuals import Residuals, by_state
@@ -44,6 +45,7 @@ class Auto:
     states: tuple[State, ...]
     shift_limit: float
     noise_limits: np.ndarray
+    fence: Fence | None
     stillness: RestLimits
     notes: tuple[str, ...]
 
@@ -55,6 +57,7 @@ class Auto:
             states=trained.states,
             shift_limit=trained.limits.shift,
             noise_limits=trained.limits.noise,
+            fence=trained.fence,
             stillness=RestLimits.fit(rows.values),
             notes=tuple(notes_on(trained, rows)),
         )
@@ -74,14 +77,20 @@ class Auto:
         noise = noises.max(axis=0)
         for tag, rest in rests.items():
             noise = np.maximum(noise, rest / self.stillness.limits[tag])
+        distances = found.distances
+        if self.fence:
+            beyond = self.fence.excess(rows.values).max(axis=1)
+            distances = np.maximum(distances, beyond * found.distance_limits)
         traces = {
-            "level": Trace(found.distances, found.distance_limits),
+            "level": Trace(distances, found.distance_limits),
             "shift": Trace(np.abs(shifts).max(axis=0), self.shift_limit),
             "noise": Trace(noise, 1.0),
         }
 
         def explain(at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             level, shift, expected = self._diagnose(rows, found.straight, shifts.T[at], at)
+            if self.fence:
+                level += self.fence.excess(rows.values[at]) * found.distance_limits[at, None]
             stillness = np.zeros(level.shape)
             for tag, rest in rests.items():
                 stillness[:, tag] = rest[at] / self.stillness.limits[tag]
@@ -117,13 +126,15 @@ class Auto:
         self, rows: Rows, straight: Rows, shifts: np.ndarray, at: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """At these rows: each tag's part in `level` and in `shift`, and its expected value."""
-        level, shift, expected = np.zeros((3, *shifts.shape))
+        level, shift, expected = (np.zeros(shifts.shape) for _ in range(3))
         for state, own in by_state(self.states, rows.states[at]):
             levels = state.levels
             deviations = straight.values[at[own]] - levels.mean
             level[own] = unsmeared(levels.single, residuals(levels.single, deviations))
             shift[own] = unsmeared(levels.averaged, shifts[own])
-            expected[own] = levels.mean + levels.single.expected(deviations)
+            expected[own] = levels.mean + expected_given_sound_tags(
+                levels.single, deviations, level[own]
+            )
             if state.bend:
                 expected[own] += state.bend.offsets(expected[own])
             expected[np.ix_(own, state.unwatched)] = np.nan

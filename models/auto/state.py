@@ -15,6 +15,9 @@ from .limits import level_limits
 from .wander import Wander
 
 _FEWEST_STEPS = 30
+# On this many rows the choice of terms and the size of the errors are so unsure that their
+# variance is doubled.
+_DOUBTFUL_STEPS = 80
 
 
 @storable
@@ -72,4 +75,5 @@ def fit_forecast(
         errors[part] = Forecast.fit(steps.without(block), least_variance).errors(columns[part])
     known = np.maximum((~np.isnan(errors)).sum(axis=0), 1)
     sigma = np.sqrt(np.maximum(np.nansum(errors**2, axis=0) / known, 1.0))
-    return Forecast.fit(steps, least_variance).widened(sigma), errors / sigma
+    doubt = np.hypot(1, _DOUBTFUL_STEPS / len(now))
+    return Forecast.fit(steps, least_variance).widened(sigma * doubt), errors / sigma

@@ -9,6 +9,7 @@ from ..method import Rows
 from ..runs import run_lengths
 from .bend import Bend
 from .cleaning import screen
+from .fence import Fence
 from .forecast import LAGS
 from .holes import Patched
 from .limits import MovingLimits
@@ -27,6 +28,7 @@ class Trained:
     scaling: Scaling
     states: tuple[State, ...]
     limits: MovingLimits
+    fence: Fence | None
     wander: np.ndarray  # each tag's degree of it
     usable: np.ndarray
     is_spike: np.ndarray
@@ -78,8 +80,10 @@ def train(rows: Rows, alpha: float) -> Trained:
     shifts, _ = moving_shifts(pulls[is_kept].T.copy(), row_sigma.take(codes[is_kept], axis=1), {})
     variances, _ = moving_variances(errors[is_kept].T.copy(), {})
     limits = MovingLimits.of(shifts, variances, wander, alpha)
+    steps, eventful = scaling.resolution * scaling.scale, limits.eventful
+    fence = Fence.around(values[~is_spike], steps, eventful) if eventful else None
     in_order = tuple(states[code] for code in range(len(members)))
-    return Trained(scaling, in_order, limits, wander, usable, is_spike, is_event)
+    return Trained(scaling, in_order, limits, fence, wander, usable, is_spike, is_event)
 
 
 def _pooled_states(
