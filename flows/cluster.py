@@ -1,14 +1,16 @@
 """Starts or joins the Dask cluster of a backfill, through prefect-dask."""
 
 import logging
+import signal
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from ..config import Site
 from ..tasks.dask_spread import ClusterError, DaskSpread
 from ..tasks.spread import Spread, on_threads, usable_cores
+from .session import on_signal
 
 _CONNECT_SECONDS = 10
 _MOST_LOCAL_WORKERS = 8  # One process stores all results, and more than this would wait for it.
@@ -32,12 +34,16 @@ def open_spread(dask: str | None) -> Iterator[Callable[[Site], Spread]]:
     with ExitStack() as stack:
         if dask.lower() == "local":
             scratch = stack.enter_context(TemporaryDirectory(ignore_cleanup_errors=True))
-            stack.enter_context(config.set({"distributed.worker.profile.enabled": False}))
-            runner = DaskTaskRunner(cluster_kwargs=_local_cluster(scratch))
+            stack.enter_context(config.set({"temporary-directory": scratch}))
+            runner = DaskTaskRunner(cluster_kwargs=_local_cluster())
+            # Workers inherit this. Otherwise each would answer Ctrl-C with a traceback.
+            starting = on_signal(signal.SIGINT, signal.SIG_IGN)
         else:
             runner = DaskTaskRunner(address=dask, client_kwargs={"timeout": _CONNECT_SECONDS})
+            starting = nullcontext()
         try:
-            client = stack.enter_context(runner).client
+            with starting:
+                client = stack.enter_context(runner).client
         except (OSError, ValueError, RuntimeError) as error:
             raise ClusterError(
                 f"The Dask cluster ({dask}) cannot be reached: {error}\n"
@@ -46,7 +52,7 @@ def open_spread(dask: str | None) -> Iterator[Callable[[Site], Spread]]:
         yield lambda site: DaskSpread(client, site.folder)
 
 
-def _local_cluster(scratch: str) -> dict[str, Any]:
+def _local_cluster() -> dict[str, Any]:
     return {
         "n_workers": min(usable_cores(), _MOST_LOCAL_WORKERS),
         "threads_per_worker": 1,
@@ -54,6 +60,5 @@ def _local_cluster(scratch: str) -> dict[str, Any]:
         "host": "127.0.0.1",
         "dashboard_address": None,
         "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        "local_directory": scratch,
         "silence_logs": logging.CRITICAL,
     }

@@ -1,5 +1,6 @@
 """Gets Prefect ready in this process: quiet, and pointed at a server that answers."""
 
+import asyncio
 import atexit
 import gc
 import os
@@ -11,11 +12,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
+from typing import Any
 
 from ..models.errors import SettingsError
 from . import environment
 from .temporary_server import ServerError, TemporaryServer
 
+_PATIENCE_SECONDS = 60.0
+_OWN_PATIENCE_SECONDS = 2.0  # Nobody looks at the temporary server's records.
 _CURE = (
     "Start it, or correct PREFECT_API_URL in the environment or in the Prefect profile. "
     "Without that setting Plantwatch needs no server."
@@ -35,7 +39,7 @@ def boot(*, with_services: bool = False) -> TemporaryServer | None:
     if os.environ.get("PREFECT_API_URL"):
         return None
     server = TemporaryServer(with_services=with_services)
-    atexit.register(server.stop)  # Prefect has sent its last logs and events by then.
+    atexit.register(server.stop)
     return server
 
 
@@ -46,7 +50,8 @@ def prefect_session(*modules: str, with_services: bool = False) -> Iterator[Temp
     `modules` are imported while the server boots.
     """
     server = boot(with_services=True) if with_services else boot()
-    with sigterm_as_interrupt(), warnings.catch_warnings():
+    # A service manager's stop is to be as orderly as Ctrl-C.
+    with on_signal(signal.SIGTERM, signal.default_int_handler), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module=r"(prefect|distributed|dask)(\.|$)")
         address = _configured_address()
         if address and server:
@@ -70,19 +75,21 @@ def prefect_session(*modules: str, with_services: bool = False) -> Iterator[Temp
                 f"{_named(address)} stopped answering: {error}\n"
                 "The run may have finished all the same; `plantwatch status` tells."
             ) from error
+        finally:
+            _send_what_is_queued(_OWN_PATIENCE_SECONDS if server else _PATIENCE_SECONDS)
 
 
 @contextmanager
-def sigterm_as_interrupt() -> Iterator[None]:
-    """So that a service manager's stop is as orderly as Ctrl-C."""
+def on_signal(number: signal.Signals, handler: Any) -> Iterator[None]:
+    """Handle a signal this way within the block, if this is the thread that may."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    earlier = signal.signal(number, handler)
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, earlier)
+        signal.signal(number, earlier)
 
 
 def _import_quickly(*modules: str) -> None:
@@ -122,6 +129,21 @@ def _check_server(address: str | None) -> None:
         ) from error
     except (httpx.HTTPError, httpx.InvalidURL, ValueError, ImportError) as error:
         raise ServerError(f"{_named(address)} cannot be reached: {error}\n{_CURE}") from error
+
+
+def _send_what_is_queued(seconds: float) -> None:
+    """Prefect would wait for its logs and events at exit: for hours, if the server is gone."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    drained: list[Any] = [worker.drain_all(seconds) for worker in (EventsWorker, APILogWorker)]
+    if any(waited.not_done for waited in drained):
+        from prefect._internal.concurrency.threads import get_global_loop
+
+        loop = get_global_loop().loop
+        for task in asyncio.all_tasks(loop):
+            if loop and getattr(task.get_coro(), "__name__", None) == "_run":  # A queue's task.
+                loop.call_soon_threadsafe(task.cancel)
 
 
 def _named(address: str | None) -> str:

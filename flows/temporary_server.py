@@ -57,6 +57,7 @@ class TemporaryServer:
                     "PREFECT_API_AUTH_STRING": self._password,
                     "PREFECT_API_KEY": "",
                     "PREFECT_CLIENT_CSRF_SUPPORT_ENABLED": "false",
+                    "PREFECT_CLIENT_MAX_RETRIES": "1",
                     "PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED": "false",
                     "PREFECT_LOGGING_TO_API_ENABLED": "false",
                     "PREFECT_RESULTS_LOCAL_STORAGE_PATH": str(self.folder / "results"),

@@ -49,7 +49,8 @@ def _as_task(function: Callable[..., Any]) -> Any:
     from prefect import task
     from prefect.cache_policies import NO_CACHE
 
-    return task(cache_policy=NO_CACHE, persist_result=False)(function)
+    # Whatever the profile says: a stage changes its Run, so only the whole chain can be retried.
+    return task(cache_policy=NO_CACHE, persist_result=False, retries=0)(function)
 
 
 @stage

@@ -66,6 +66,16 @@ def test_no_server_is_left_when_the_command_is_killed(site, tmp_path):
     assert not list((tmp_path / "tmp").iterdir())
 
 
+def test_a_run_whose_server_dies_still_publishes_and_ends(site, tmp_path):
+    with running("plantwatch.app", "run", site, env=environment(tmp_path)) as run:
+        eventually(lambda: statuses(site) or run.poll() is not None)
+        for server in descendants(run):
+            server.kill()
+        status, _, errors = finish(run)
+    assert status == 1 and "Prefect server stopped answering" in errors
+    assert "Traceback" not in errors and statuses(site) == ["done"]
+
+
 def test_a_server_in_the_profile_that_cannot_be_reached_is_named(site, tmp_path, command):
     address = f"127.0.0.1:{free_port()}/api"
     (tmp_path / "home" / ".prefect").mkdir(parents=True)
