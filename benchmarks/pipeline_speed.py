@@ -30,8 +30,8 @@ FEWER_MONITORS = [("auto", 12), ("msad-pca", 16)]
 Result = tuple[str, str, float, float]  # What, the figures behind it, the ratio, its target.
 
 _EMPTY_FLOW = """
-from plantwatch.flows.launch import prefect_ready
-with prefect_ready():
+from plantwatch.flows.session import prefect_session
+with prefect_session():
     from prefect import flow
     flow(lambda: None, name="empty")()
 """

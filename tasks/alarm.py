@@ -8,6 +8,7 @@ from datetime import UTC, timedelta
 
 import numpy as np
 import pyarrow as pa
+from duckdb import DuckDBPyConnection
 
 from ..models.episodes import Stretch, find_episodes
 from ..storage.alarms import save_alarms
@@ -42,13 +43,17 @@ def raise_alarms(run: Run, steps: Sequence[Step]) -> None:
         )
         is_kept = cursor.row == track.next_stop()
         checkpoints.append(replace(track, cursor=cursor).checkpoint(is_kept=is_kept))
-    with transaction(run.db):
-        for table in (SCORES, STATISTICS, CONTRIBUTIONS):
-            if parts := [rows for step in steps if (rows := getattr(step.rows, table.name))]:
-                insert(run.db, table, pa.concat_tables(parts))
-        save_alarms(run.db, alarms)
-        insert_rows(run.db, CHECKS, [vars(check) for check in checks])
-        add_checkpoints(run.db, checkpoints)
+
+    def store(db: DuckDBPyConnection) -> None:
+        with transaction(db):
+            for table in (SCORES, STATISTICS, CONTRIBUTIONS):
+                if parts := [rows for step in steps if (rows := getattr(step.rows, table.name))]:
+                    insert(db, table, pa.concat_tables(parts))
+            save_alarms(db, alarms)
+            insert_rows(db, CHECKS, [vars(check) for check in checks])
+            add_checkpoints(db, checkpoints)
+
+    run.store_meanwhile(store)
     for step in steps:
         step.track.cursor = advanced[step.track][0]
         run.rows_scored += int(np.sum(step.rows.reason == ""))

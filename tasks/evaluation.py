@@ -19,6 +19,7 @@ from ..storage.schema import create_tables
 from .alarm import raise_alarms
 from .align import Grid
 from .gates import by_comparison
+from .labels import labels_of
 from .plan import plan
 from .publish import conclude
 from .rounds import rounds
@@ -49,10 +50,7 @@ def evaluate(
     alarms, evaluations = read_alarms(db), []
     for monitor in (row for row in read_monitors(db) if row["monitor"] in names):
         name = monitor["monitor"]
-        own = sorted(
-            (label for label in labels if label["monitor"] in (None, name)),
-            key=lambda label: label["started_at"],
-        )
+        own = sorted(labels_of(name, labels), key=lambda label: label["started_at"])
         faults = [label for label in own if label["kind"] == "fault"]
         flags = read_flags(db, name)
         judgement = judge(
@@ -66,12 +64,6 @@ def evaluate(
         )
         evaluations.append(Evaluation(monitor, faults, judgement))
     return evaluations
-
-
-def with_known_ends(labels: Sequence[Row], alarms: Sequence[Row]) -> list[Row]:
-    """A label that was entered on an open alarm ends where that alarm since has."""
-    ends = {alarm["alarm_id"]: alarm["ended_at"] for alarm in alarms}
-    return [{**row, "ended_at": row["ended_at"] or ends.get(row["alarm_id"])} for row in labels]
 
 
 @contextmanager
@@ -91,11 +83,12 @@ def trial(
             if row["monitor"] in names and (start := first_row(published, row["monitor"])):
                 interval = timedelta(seconds=row["interval_seconds"])
                 run.grids[row["monitor"]] = Grid(interval, start, row["scored_until"])
-        plan(run, labels=labels, measurements=published)
-        for tracks in rounds(run):
-            train(run, tracks)
-            raise_alarms(run, score(run, tracks))
-        conclude(run)
+        with closing(run):
+            plan(run, labels=labels, measurements=published)
+            for tracks in rounds(run):
+                train(run, tracks)
+                raise_alarms(run, score(run, tracks))
+            conclude(run)
         yield db
 
 

@@ -2,9 +2,11 @@
 
 import math
 import os
+import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import lru_cache
 from typing import Any, Literal
 
 import pandas as pd
@@ -55,6 +57,29 @@ Judge = Callable[[Gate, pd.DataFrame], Mapping[str, set[int]]]
 
 def by_great_expectations(gate: Gate, observed: pd.DataFrame) -> dict[str, set[int]]:
     """Validate the profile against the gate's suite."""
+    batches = _batch_definition(threading.get_ident())
+    from great_expectations import ExpectationSuite
+    from great_expectations.expectations import ExpectColumnValuesToBeBetween
+
+    expectations = [
+        ExpectColumnValuesToBeBetween(
+            column=rule.column, min_value=rule.minimum, max_value=rule.maximum
+        )
+        for rule in gate.rules
+    ]
+    suite = ExpectationSuite(name=gate.stage, expectations=expectations)
+    outcome = batches.get_batch({"dataframe": observed}).validate(suite, result_format="COMPLETE")
+    return {
+        result.expectation_config.kwargs["column"]: set(result.result["unexpected_index_list"])
+        for result in outcome.results
+    }
+
+
+@lru_cache(maxsize=1)
+def _batch_definition(thread: int) -> Any:
+    """Making a context costs as much as a small suite, but threads that share one get wrong
+    results. So it is kept until another thread asks.
+    """
     os.environ.setdefault("GX_ANALYTICS_ENABLED", "false")
     import great_expectations as gx
     from great_expectations.data_context.types.base import (
@@ -62,29 +87,15 @@ def by_great_expectations(gate: Gate, observed: pd.DataFrame) -> dict[str, set[i
         InMemoryStoreBackendDefaults,
         ProgressBarsConfig,
     )
-    from great_expectations.expectations import ExpectColumnValuesToBeBetween
 
-    # A context shared between threads gives wrong results, so each call has its own.
     config = DataContextConfig(
         store_backend_defaults=InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
         progress_bars=ProgressBarsConfig(globally=False),
         analytics_enabled=False,
     )
     context = gx.get_context(mode="ephemeral", project_config=config)
-    asset = context.data_sources.add_pandas("profiles").add_dataframe_asset(gate.stage)
-    batch = asset.add_batch_definition_whole_dataframe("all").get_batch({"dataframe": observed})
-    expectations = [
-        ExpectColumnValuesToBeBetween(
-            column=rule.column, min_value=rule.minimum, max_value=rule.maximum
-        )
-        for rule in gate.rules
-    ]
-    suite = gx.ExpectationSuite(name=gate.stage, expectations=expectations)
-    outcome = batch.validate(suite, result_format="COMPLETE")
-    return {
-        result.expectation_config.kwargs["column"]: set(result.result["unexpected_index_list"])
-        for result in outcome.results
-    }
+    asset = context.data_sources.add_pandas("profiles").add_dataframe_asset("profile")
+    return asset.add_batch_definition_whole_dataframe("all")
 
 
 def by_comparison(gate: Gate, observed: pd.DataFrame) -> dict[str, set[int]]:

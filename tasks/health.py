@@ -8,7 +8,11 @@ from duckdb import DuckDBPyConnection
 
 from ..storage.alarms import read_alarms
 from ..storage.database import Row
+from ..storage.journal import Journal
+from ..storage.journal_tables import RUNS
+from ..storage.lock import is_locked
 from ..storage.monitors import last_scored, latest_score, read_monitors, read_site
+from ..storage.paths import SitePaths
 from .wording import local_time, rough_duration
 
 Condition = Literal["alarm", "stopped", "stale", "unwatched", "training", "off", "well"]
@@ -49,6 +53,14 @@ def monitor_health(db: DuckDBPyConnection, now: datetime) -> list[Health]:
             condition = condition if condition in ("alarm", "stopped") else "stale"
         healths.append(Health(monitor, condition, sentence, is_stale, alarm))
     return healths
+
+
+def latest_run(paths: SitePaths) -> Row | None:
+    """Its row of `runs`. One that was killed is `interrupted`, though it could not say so."""
+    run = max(Journal(paths).rows(RUNS), key=lambda row: row["started_at"], default=None)
+    if run and run["status"] == "running" and not is_locked(paths):
+        return {**run, "status": "interrupted"}
+    return run
 
 
 def _at_the_last_row(

@@ -1,5 +1,6 @@
 """Periods that people mark as a fault, maintenance or normal."""
 
+from collections.abc import Iterable
 from datetime import datetime
 from hashlib import sha256
 
@@ -47,6 +48,23 @@ def label_of_alarm(
     span = alarm["started_at"], alarm["ended_at"]
     keys = {"monitor": alarm["monitor"], "alarm_id": alarm["alarm_id"]}
     return make_label(kind, *span, **keys, note=note, author=author)
+
+
+def labels_of(monitor: str, labels: Iterable[Row]) -> list[Row]:
+    """Its own and the site's. A verdict on a sensor alarm says nothing of the process."""
+
+    def is_about_a_sensor(label: Row) -> bool:
+        return bool(label["alarm_id"]) and not label["monitor"] and label["kind"] != "maintenance"
+
+    return [
+        row for row in labels if row["monitor"] in (None, monitor) and not is_about_a_sensor(row)
+    ]
+
+
+def with_known_ends(labels: Iterable[Row], alarms: Iterable[Row]) -> list[Row]:
+    """A label that was entered on an open alarm ends where that alarm since has."""
+    ends = {alarm["alarm_id"]: alarm["ended_at"] for alarm in alarms}
+    return [{**row, "ended_at": row["ended_at"] or ends.get(row["alarm_id"])} for row in labels]
 
 
 def save_labels(journal: Journal, *labels: Row) -> None:

@@ -32,7 +32,7 @@ def open_run(site: Site, flow: str, *, spread: Spread = on_threads) -> Iterator[
             run = Run(site, db, published=latest_snapshot(paths), spread=spread)
             run.note(_as_warning(repair) for repair in repairs)
             _measure_news_against_the_published(run, paths)
-            with _logged(run, flow), explained(site.folder):
+            with _logged(run, flow), explained(site.folder), closing(run):
                 yield run
         hold_reserve(paths)
 

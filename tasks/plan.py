@@ -10,7 +10,7 @@ from duckdb import DuckDBPyConnection
 from ..models import load_monitor
 from ..models.errors import SettingsError
 from ..storage import monitor_results
-from ..storage.alarms import save_alarms
+from ..storage.alarms import read_alarms, save_alarms
 from ..storage.changes import take_changes
 from ..storage.database import Row, transaction
 from ..storage.models import read_fitted
@@ -20,6 +20,7 @@ from .align import Grid
 from .cursor import Cursor
 from .gates import failures
 from .grid_window import GridWindow
+from .labels import labels_of, with_known_ends
 from .monitor_gates import PLAN
 from .run import Run
 from .selection import Selection, check_tag_sections, select
@@ -37,11 +38,13 @@ def plan(
     measurements: DuckDBPyConnection | None = None,
 ) -> None:
     """Fill `run.tracks`. The measurements are those of `run.db` unless others are given."""
-    measurements = measurements or run.db
+    measurements = measurements or run.reader
     run.tags = {row["tag"]: row for row in read_tags(measurements)}
     for check in failures(run.failed, "stop"):  # The align gate names the monitors that it stops.
         if check.subject in run.site.monitors:
             run.stopped[check.subject] = str(check.message)
+    # A monitor follows its own episodes, but not the sensor alarms.
+    labels = with_known_ends(labels, (row for row in read_alarms(run.db) if not row["monitor"]))
     run.tracks = [
         _track(run, name, selection, run.grids[name], labels, decisions)
         for name, selection in _selections(run).items()
@@ -101,7 +104,7 @@ def _track(
         selection,
         timeline,
         end=max(timeline.row_holding(grid.end), 0),
-        labels=[label for label in labels if label["monitor"] in (None, name)],
+        labels=labels_of(name, labels),
         decisions=[decision for decision in decisions if decision["monitor"] == name],
         cursor=Cursor(),
     )

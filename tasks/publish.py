@@ -50,6 +50,7 @@ def publish(run: Run) -> Outcome:
             if table is journal_tables.RUNS:
                 rows = [own_entry if row["run_id"] == own_entry["run_id"] else row for row in rows]
             replace_rows(run.db, table, rows)
+    run.close()
     run.db.execute("CHECKPOINT")  # Closing does this too, but says nothing if the disk is full.
     run.db.close()
     publish_snapshot(SitePaths.of(run.site.folder))

@@ -1,6 +1,7 @@
 """What the stages of one run share."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from pathlib import Path
 
@@ -36,7 +37,9 @@ class Run:
         spread: Spread = on_threads,
         judge: Judge | None = None,
     ) -> None:
-        self.site, self.db, self.published = site, db, published
+        self.site, self.published = site, published
+        self._db, self._writer, self._write = db, ThreadPoolExecutor(1), None
+        self.reader = db.cursor()  # For what `store_meanwhile` does not write.
         self.spread, self.judge = spread, judge
         self.journal = Journal(SitePaths.of(site.folder))
         self.entry: Row = {}  # This run's row in the run log.
@@ -49,6 +52,22 @@ class Run:
         self.stopped: dict[str, str] = {}
         self.candidates: list[Row] = []
         self.rows_scored = 0
+
+    @property
+    def db(self) -> DuckDBPyConnection:
+        """The work database, once it holds everything that was handed to `store_meanwhile`."""
+        if self._write:
+            self._write.result()
+        return self._db
+
+    def store_meanwhile(self, write: Callable[[DuckDBPyConnection], None]) -> None:
+        """Write on another thread, as DuckDB leaves the interpreter free for the next fits."""
+        self._write = self._writer.submit(write, self.db)
+
+    def close(self) -> None:
+        """Let a last write finish, and give up the second connection."""
+        self._writer.shutdown()
+        self.reader.close()
 
     def grid_rows(self, track: Track, first: int, end: int) -> pd.DataFrame:
         """Rows `[first, end)` of the monitor's grid, with the tags that it uses."""

@@ -16,6 +16,7 @@ Result = TypeVar("Result")
 Job = TypeVar("Job")
 
 _MOST_THREADS = 4  # Each holds a chunk of data, so this also bounds memory.
+_AHEAD = 3  # Items a thread, so that the others have work while one is on a slow item.
 
 
 class Spread(Protocol):
@@ -34,7 +35,7 @@ def on_threads(function: Callable[[Item], Result], items: Iterable[Item], /) -> 
     """Spread over this machine's cores; NumPy, Arrow and DuckDB release the interpreter."""
     threads = min(usable_cores(), _MOST_THREADS)
     with ThreadPoolExecutor(threads) as pool:
-        for future in in_order(partial(pool.submit, function), items, threads):
+        for future in in_order(partial(pool.submit, function), items, _AHEAD * threads):
             yield future.result()
 
 

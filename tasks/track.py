@@ -116,7 +116,7 @@ class Track:
         start = self.timeline.row_holding(label["started_at"])
         if label["ended_at"]:
             return start, self.timeline.row_from(label["ended_at"])
-        if not label["alarm_id"]:
+        if not (label["alarm_id"] and label["monitor"]):
             return start, self.cursor.row
         episodes = (end for first, end in self.cursor.alarmed if first <= start < end)
         return start, max(episodes, default=start)

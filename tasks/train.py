@@ -45,7 +45,7 @@ def train(run: Run, tracks: Sequence[Track]) -> None:
     if not due:
         return
     causes = {track: cause for track in due if (cause := track.training_cause())}
-    baselines = {t: read_baseline(run.db, t.name, t.baseline_from()) or {} for t in causes}
+    baselines = {t: read_baseline(run.reader, t.name, t.baseline_from()) or {} for t in causes}
     jobs = (_job(run, track, cause, baselines[track]) for track, cause in causes.items())
     fits = run.spread(fit_candidate, jobs)
     trainings = [

@@ -16,8 +16,9 @@ from ...storage.journal_tables import LABELS
 from ...storage.paths import SitePaths
 from ...storage.published import open_published
 from ...tasks.decisions import check_monitor
-from ...tasks.evaluation import Evaluation, evaluate, trial, with_known_ends
+from ...tasks.evaluation import Evaluation, evaluate, trial
 from ...tasks.label_file import read_label_file
+from ...tasks.labels import with_known_ends
 from ...tasks.wording import local_time, rough_duration
 from ..arguments import add_date_order, add_format, add_site
 from ..output import format_table, print_rows

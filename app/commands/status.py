@@ -7,14 +7,11 @@ from datetime import UTC, datetime
 from ...storage.alarms import read_alarms
 from ...storage.checks import current_failures
 from ...storage.database import Row
-from ...storage.journal import Journal
-from ...storage.journal_tables import RUNS
-from ...storage.lock import is_locked
 from ...storage.models import read_models
 from ...storage.monitors import read_site
 from ...storage.paths import SitePaths
 from ...storage.published import NotPublishedError, open_published
-from ...tasks.health import Health, monitor_health
+from ...tasks.health import Health, latest_run, monitor_health
 from ...tasks.wording import alarm_line, local_time, rough_duration
 from ..arguments import add_site
 
@@ -53,13 +50,10 @@ def run(arguments: Namespace) -> int:
 
 
 def _last_run(paths: SitePaths, now: datetime) -> str:
-    runs = Journal(paths).rows(RUNS)
-    if not runs:
+    last = latest_run(paths)
+    if last is None:
         return "none"
-    last = max(runs, key=lambda entry: entry["started_at"])
     status = last["status"].replace("set_aside", "done, with something set aside")
-    if status == "running" and not is_locked(paths):
-        status = "interrupted"
     ago = rough_duration(now - last["started_at"])
     return f"{last['flow']}, {ago} ago, {status}. {last['message'] or ''}".rstrip()
 

@@ -6,9 +6,9 @@ from fastapi import APIRouter, Request, Response
 
 from ...storage.checks import current_failures
 from ...storage.summaries import troubled_files
+from ...tasks.health import latest_run
 from ...tasks.local_days import days_within, local_date
 from .coverage import tag_coverage
-from .view import latest_run
 from .web import SiteView, page
 
 router = APIRouter()

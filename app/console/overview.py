@@ -7,11 +7,11 @@ from fastapi import APIRouter, Request, Response
 from ...storage.checks import current_failures
 from ...storage.explanations import worst_readings
 from ...storage.models import read_models
-from ...tasks.health import Health, monitor_health
+from ...tasks.health import Health, latest_run, monitor_health
 from .charts import Window, index_chart
 from .sketch import Sketch, index_sketch
 from .verdict import judge
-from .view import View, latest_run
+from .view import View
 from .web import SiteView, page
 from .words import CONDITIONS
 

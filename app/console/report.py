@@ -15,7 +15,7 @@ from ...storage.summaries import count_reasons, troubled_files
 from ...tasks.handling import Handled
 from ...tasks.handling_load import CHATTER_EPISODES, alarm_load
 from ...tasks.handling_sightings import first_tag
-from ...tasks.health import Health, monitor_health
+from ...tasks.health import Health, latest_run, monitor_health
 from ...tasks.local_days import days_within
 from ...tasks.wording import local_time
 from .assets import CONTENTS
@@ -25,7 +25,7 @@ from .explorer import period_around
 from .rendering import render
 from .sketch import Sketch, index_sketch, trend_sketch
 from .verdict import judge
-from .view import View, check_period, latest_run, open_view
+from .view import View, check_period, open_view
 
 _POINTS = 700
 _MOST_TRENDS = 6

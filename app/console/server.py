@@ -10,9 +10,10 @@ from starlette.exceptions import HTTPException
 from ...models.errors import PlantwatchError, SettingsError
 from ...storage.paths import SitePaths
 from ...storage.published import NotPublishedError
+from ...tasks.health import latest_run
 from . import alarm_list, assets, chart_api, data_health, entries, explorer, model_history, overview
 from .guard import Guard
-from .view import NotFoundError, latest_run
+from .view import NotFoundError
 from .web import page
 
 

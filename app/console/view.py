@@ -13,8 +13,6 @@ from ...models.errors import SettingsError, suggest
 from ...storage.database import Row
 from ...storage.explanations import data_end
 from ...storage.journal import Journal
-from ...storage.journal_tables import RUNS
-from ...storage.lock import is_locked
 from ...storage.monitors import read_monitors, read_site
 from ...storage.paths import SitePaths
 from ...storage.published import open_published
@@ -124,14 +122,6 @@ def check_period(start: datetime, end: datetime) -> tuple[datetime, datetime]:
     if end <= start:
         raise SettingsError("The period must end after it starts.")
     return start, end
-
-
-def latest_run(paths: SitePaths) -> Row | None:
-    """Its row of `runs`. One that was killed is `interrupted`, though it could not say so."""
-    run = max(Journal(paths).rows(RUNS), key=lambda row: row["started_at"], default=None)
-    if run and run["status"] == "running" and not is_locked(paths):
-        return {**run, "status": "interrupted"}
-    return run
 
 
 def _find(kind: str, name: str, known: dict[str, Row]) -> Row:

@@ -93,6 +93,18 @@ def test_labels_keep_rows_out_of_training_and_survive_a_backfill(tmp_path, comma
     assert_same_tables(tables(tmp_path), before)
 
 
+@pytest.mark.parametrize(("kind", "rows"), [("fault", 432), ("maintenance", 432 - 72)])
+def test_a_faulty_sensor_keeps_no_other_tag_from_training(tmp_path, command, kind, rows):
+    frame = simulate(4)
+    frame.loc[between(frame, 1, 1.6), "c"] = np.nan
+    site = make_site(tmp_path, frame, MONITOR.replace("msad-pca", "auto"))
+    catch_up(site, until=day(1.4))
+    alarm_id = query(tmp_path, "FROM alarms WHERE kind = 'sensor'")["alarm_id"].item()
+    command("label", tmp_path, kind, "--alarm", alarm_id)
+    catch_up(site)
+    assert models(tmp_path)["training_rows"][FIRST] == pytest.approx(rows, abs=5)
+
+
 def test_a_slow_drift_is_reported_although_retraining_follows_it(tmp_path):
     frame = simulate(24)
     frame["d"] += np.linspace(0, 1.5, len(frame))
