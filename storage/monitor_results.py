@@ -49,6 +49,12 @@ def add_checkpoints(db: DuckDBPyConnection, checkpoints: list[dict[str, object]]
         )
 
 
+def latest_cursor(db: DuckDBPyConnection, monitor: str) -> bytes | None:
+    sql = """SELECT cursor FROM internal.checkpoints WHERE monitor = ?
+             ORDER BY ts DESC, is_settled DESC LIMIT 1"""
+    return next((cursor for (cursor,) in db.execute(sql, [monitor]).fetchall()), None)
+
+
 def rewind(db: DuckDBPyConnection, monitor: str, stale_from: datetime | None) -> bytes | None:
     """Go back to the last checkpoint that owes nothing to `stale_from` or later.
 

@@ -106,7 +106,7 @@ def _advance(step: Step) -> tuple[Cursor, list[Episode]]:
         episode = open_episode if stretch.is_continued and open_episode else Episode(start, start)
         if stretch.end:
             _extend(episode, stretch, step, contributions)
-            _remember(cursor, track, episode, is_continued=stretch.is_continued)
+            _remember(cursor, step, stretch, episode)
         cursor.episode = episode if stretch.is_open else None
         episodes.append(episode)
     oldest = cursor.row - track.timeline.window
@@ -151,15 +151,18 @@ def _extend(
             ]
 
 
-def _remember(cursor: Cursor, track: Track, episode: Episode, *, is_continued: bool) -> None:
-    """Note the episode for training, together with the flags that led up to it."""
+def _remember(cursor: Cursor, step: Step, stretch: Stretch, episode: Episode) -> None:
+    """Note the episode for training, with the flags that led up to it, and for adoption."""
+    track = step.track
     start = episode.start - (track.model.consecutive - 1 if track.model else 0)
     cursor.alarmed = [*(span for span in cursor.alarmed if span[0] != start), [start, episode.end]]
     trouble = cursor.trouble
-    if trouble and (is_continued or episode.start - trouble[1] < track.calm_rows):
-        cursor.trouble = [trouble[0], episode.end]
-    else:
-        cursor.trouble = [episode.start, episode.end]
+    if not trouble or not (stretch.is_continued or episode.start - trouble[1] < track.calm_rows):
+        trouble, cursor.paused = [episode.start, episode.start], 0
+    alarms = np.flatnonzero(step.rows.is_alarm[stretch.start : stretch.end])
+    gaps = np.diff(track.cursor.row + stretch.start + alarms, prepend=trouble[1] - 1) - 1
+    cursor.paused += int(gaps[gaps >= track.calm_rows].sum())
+    cursor.trouble = [trouble[0], episode.end]
 
 
 def _profile(run: Run, step: Step, episodes: Sequence[Episode]) -> Row:

@@ -33,11 +33,16 @@ class Cursor:
     quiet: int | None = None
     alarmed: list[list[int]] = field(default_factory=list)  # Spans to leave out of training.
     trouble: list[int] | None = None  # Span of the latest alarms that lack a calm day between.
+    paused: int = 0  # Rows of that span in shutdowns and long gaps, which were not in alarm.
     normal_from: int = 0  # Where a new normal was last adopted; alarms before it were harmless.
 
     @property
     def model_id(self) -> str | None:
         return self.served[-1] if self.served else None
+
+    @property
+    def pinned_id(self) -> str | None:
+        return self.model_id if self.is_pinned else None
 
     def to_bytes(self) -> bytes:
         return pack({**vars(self), "episode": self.episode and asdict(self.episode)})

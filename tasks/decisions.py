@@ -1,7 +1,10 @@
 """Engineers' decisions about models. Each has a data time, so that a backfill repeats it."""
 
+import json
 from collections.abc import Iterable
 from datetime import datetime
+
+from duckdb import DuckDBPyConnection
 
 from ..models.errors import SettingsError, suggest
 from ..storage.database import Row
@@ -9,9 +12,11 @@ from ..storage.journal import Journal
 from ..storage.journal_tables import DECISIONS
 from ..storage.lock import user_name
 from ..storage.models import read_fitted, read_models
+from ..storage.monitor_results import latest_cursor, read_bases
 from ..storage.monitors import read_monitors
 from ..storage.paths import SitePaths
 from ..storage.published import open_published
+from .cursor import Cursor
 
 
 def check_monitor(name: str, known: Iterable[str]) -> str:
@@ -23,7 +28,8 @@ def check_monitor(name: str, known: Iterable[str]) -> str:
 
 def request_retraining(journal: Journal, monitor: str, effective_at: datetime) -> None:
     entry = {"monitor": monitor, "action": "retrain", "effective_at": effective_at}
-    if not journal.rows(DECISIONS, **entry):
+    earlier = journal.rows(DECISIONS, monitor=monitor, effective_at=effective_at)
+    if not earlier or earlier[-1]["action"] != "retrain":  # After `unpin` it may fare otherwise.
         journal.add(DECISIONS, {**entry, "author": user_name()})
 
 
@@ -48,13 +54,10 @@ def decide(
             model = find_model(subject, models)
             if read_fitted(db, subject) is None:
                 raise SettingsError(f"{subject} could not be fitted, so it cannot go into service.")
-    monitor = monitors[check_monitor(model["monitor"] if model else subject, monitors)]
-    journal = Journal(paths)
-    waiting = [
-        entry for entry in pending_decisions(journal, monitor) if entry["action"] != "retrain"
-    ]
-    if not waiting:  # Otherwise the published state is not the one that this decision will meet.
-        _refuse_if_pointless(action, monitor, model, models.values())
+        monitor = monitors[check_monitor(model["monitor"] if model else subject, monitors)]
+        journal = Journal(paths)
+        cursor = _as_decided(db, journal, monitor["monitor"])
+    _refuse_if_pointless(action, subject, cursor)
     entry = {
         "monitor": monitor["monitor"],
         "action": action,
@@ -62,7 +65,10 @@ def decide(
         "effective_at": monitor["scored_until"],
     }
     journal.add(DECISIONS, {**entry, "note": note, "author": author or user_name()})
-    return _EFFECTS[action].format(subject) + " This takes effect with the next run."
+    return (
+        _EFFECTS[action].format(subject, *cursor.served[-2:])
+        + " This takes effect with the next run."
+    )
 
 
 def pending_decisions(journal: Journal, monitor: Row) -> list[Row]:
@@ -82,18 +88,29 @@ _EFFECTS = {
     "approve": "{} goes into service.",
     "pin": "{} stays in service until it is unpinned.",
     "unpin": "{} takes new models into service again, from its next retraining.",
-    "rollback": "{} goes back to the model that served before.",
+    "rollback": "{} goes back to {}.",
 }
 
 
-def _refuse_if_pointless(
-    action: str, monitor: Row, model: Row | None, models: Iterable[Row]
-) -> None:
-    name = monitor["monitor"]
-    served = [row for row in models if row["monitor"] == name and row["active_from"]]
-    if action == "approve" and model and model["status"] == "active":
-        raise SettingsError(f"{model['model_id']} is in service already.")
-    if action == "unpin" and not monitor["is_pinned"]:
-        raise SettingsError(f"{name} has no pinned model.")
-    if action == "rollback" and len(served) < 2:
-        raise SettingsError(f"{name} has no earlier model to go back to.")
+def _as_decided(db: DuckDBPyConnection, journal: Journal, monitor: str) -> Cursor:
+    """Which models have served, and any pin, once the decisions that wait have been applied."""
+    blob, basis = latest_cursor(db, monitor), read_bases(db).get(monitor)
+    cursor = Cursor.from_bytes(blob) if blob else Cursor()
+    entries = journal.rows(DECISIONS, monitor=monitor)
+    for entry in entries[len(json.loads(basis)["decisions"]) :] if basis else ():
+        if entry["action"] == "rollback":
+            cursor.served = cursor.served[:-1]
+        elif entry["model_id"] not in (None, cursor.model_id):
+            cursor.served.append(entry["model_id"])
+        if entry["action"] in ("pin", "unpin"):
+            cursor.is_pinned = entry["action"] == "pin"
+    return cursor
+
+
+def _refuse_if_pointless(action: str, subject: str, cursor: Cursor) -> None:
+    if action == "approve" and subject == cursor.model_id:
+        raise SettingsError(f"{subject} is in service already, or will be with the next run.")
+    if action == "unpin" and not cursor.is_pinned:
+        raise SettingsError(f"{subject} has no pinned model.")
+    if action == "rollback" and len(cursor.served) < 2:
+        raise SettingsError(f"{subject} has no earlier model to go back to.")

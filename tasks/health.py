@@ -11,6 +11,7 @@ from ..storage.database import Row
 from ..storage.journal import Journal
 from ..storage.journal_tables import RUNS
 from ..storage.lock import is_locked
+from ..storage.models import read_models
 from ..storage.monitors import last_scored, latest_score, read_monitors, read_site
 from ..storage.paths import SitePaths
 from .wording import local_time, rough_duration
@@ -70,9 +71,16 @@ def _at_the_last_row(
         return "stopped", monitor["problem"]
     if alarm:
         return "alarm", f"In alarm since {local_time(alarm['started_at'], timezone)}."
+    return why_unscored(db, monitor) or ("well", "Behaving normally.")
+
+
+def why_unscored(db: DuckDBPyConnection, monitor: Row) -> tuple[Condition, str] | None:
+    """For a row of `monitors`, what keeps its latest rows from being scored, if anything does."""
     latest = latest_score(db, monitor) if monitor["scored_until"] else None
     if latest is None:
         return "unwatched", "It has no data yet."
+    if latest["reason"] == "no_model" and not read_models(db, monitor["monitor"]):
+        return "training", "The data has not reached this monitor's `start` yet."
     if latest["reason"]:
         tolerated = timedelta(seconds=_UNSCORED_ROWS_TOLERATED * monitor["interval_seconds"])
         is_passing = latest["reason"] != "off" and last_scored(
@@ -80,4 +88,4 @@ def _at_the_last_row(
         )
         if not is_passing:
             return _UNSCORED[latest["reason"]]
-    return "well", "Behaving normally."
+    return None

@@ -1,7 +1,7 @@
 """Periods that people mark as a fault, maintenance or normal."""
 
-from collections.abc import Iterable
-from datetime import datetime
+from collections.abc import Iterable, Sequence
+from datetime import datetime, timedelta
 from hashlib import sha256
 
 from ..models.errors import SettingsError, suggest
@@ -11,6 +11,7 @@ from ..storage.journal_tables import LABELS
 from ..storage.lock import user_name
 
 KINDS = ("fault", "maintenance", "normal")
+_FURTHEST_MOVE_OF_AN_ALARM = timedelta(hours=6)
 
 
 def make_label(
@@ -61,10 +62,25 @@ def labels_of(monitor: str, labels: Iterable[Row]) -> list[Row]:
     ]
 
 
-def with_known_ends(labels: Iterable[Row], alarms: Iterable[Row]) -> list[Row]:
-    """A label that was entered on an open alarm ends where that alarm since has."""
-    ends = {alarm["alarm_id"]: alarm["ended_at"] for alarm in alarms}
-    return [{**row, "ended_at": row["ended_at"] or ends.get(row["alarm_id"])} for row in labels]
+def with_known_end(label: Row, alarms: Sequence[Row]) -> Row:
+    """A label that was entered on an open alarm ends where that alarm since has.
+
+    Late data or new settings can move an alarm's start, and with it its id, or do away with it.
+    The label of an alarm that is gone marks one moment, as it would otherwise last for good.
+    """
+    if label["ended_at"] or not label["alarm_id"]:
+        return label
+    start = label["started_at"]
+
+    def is_its_alarm(alarm: Row) -> bool:
+        if not label["monitor"]:
+            return alarm["alarm_id"] == label["alarm_id"]
+        is_near = alarm["started_at"] <= start + _FURTHEST_MOVE_OF_AN_ALARM
+        is_earlier = alarm["ended_at"] is not None and alarm["ended_at"] <= start
+        return alarm["monitor"] == label["monitor"] and is_near and not is_earlier
+
+    ends = (alarm["ended_at"] for alarm in alarms if is_its_alarm(alarm))
+    return {**label, "ended_at": next(ends, start + timedelta(seconds=1))}
 
 
 def save_labels(journal: Journal, *labels: Row) -> None:

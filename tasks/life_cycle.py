@@ -19,7 +19,7 @@ def settle(run: Run, track: Track, passed: str | None) -> None:
         decisions = [{"action": "retrain"}, *decisions]
     for decision in decisions:
         match decision["action"]:
-            case "retrain" if passed and not _hold(track):
+            case "retrain" if passed and not _hold(track, cursor.pinned_id):
                 _put_in_service(run, track, passed)
             case "approve":
                 _put_in_service(run, track, decision["model_id"])
@@ -55,13 +55,24 @@ def verdict(
         )
     sentences.extend(candidate.report.notes if candidate.report else ())
     sentences.extend(str(check.message) for check in warnings)
-    return " ".join(filter(None, [*sentences, _hold(track)]))
+    return " ".join(filter(None, [*sentences, _hold(track, _pinned_at_training(track))]))
 
 
-def _hold(track: Track) -> str | None:
+def _pinned_at_training(track: Track) -> str | None:
+    """The pinned model, given what was decided at the cursor before `plantwatch retrain`."""
+    pinned = at_training = track.cursor.pinned_id
+    for decision in track.decisions_due():
+        if decision["action"] in ("pin", "unpin"):
+            pinned = decision["model_id"]
+        elif decision["action"] == "retrain":
+            at_training = pinned
+    return at_training
+
+
+def _hold(track: Track, pinned: str | None) -> str | None:
     """Why a sound candidate does not go into service by itself."""
-    if track.cursor.is_pinned:
-        return f"Held back because {track.cursor.model_id} was pinned."
+    if pinned:
+        return f"Held back because {pinned} was pinned."
     if track.settings.approval == "manual" and track.cursor.model_id:
         return "Held for approval."
     return None
@@ -78,6 +89,6 @@ def _put_in_service(run: Run, track: Track, model_id: str) -> bool:
     mark_in_service(run.db, model_id, track.now)
     trained_to = track.timeline.row_from(fitted["trained_to"])
     if fitted["cause"] == "adoption" and trained_to > cursor.normal_from:
-        cursor.normal_from = trained_to
+        cursor.normal_from, cursor.paused = trained_to, 0
         cursor.trouble = [cursor.row, cursor.row] if cursor.episode else None
     return True

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 from ..storage.alarms import read_alarms
 from ..storage.database import Row
+from ..storage.models import read_models
+from ..storage.monitors import read_monitors
 from .gates import failures
+from .health import why_unscored
 from .run import Run
 from .track import Track
 from .wording import alarm_line, counted, local_time, rough_duration
@@ -62,8 +65,18 @@ def _standing(run: Run, monitor: str) -> str:
         return f"{monitor}: {'stopped' if monitor in run.stopped else 'no data yet'}."
     if track.model is None:
         return f"{monitor}: {_why_no_model(track, run.site.timezone)}"
-    state = "in alarm" if track.cursor.episode else "no open alarm"
-    return f"{monitor}: {state} as of {local_time(track.now, run.site.timezone)}."
+    row = next(row for row in read_monitors(run.db) if row["monitor"] == monitor)
+    unscored = why_unscored(run.db, row)
+    state = "in alarm" if track.cursor.episode else "not watched" if unscored else "no open alarm"
+    sentences = [f"{monitor}: {state} as of {local_time(track.now, run.site.timezone)}."]
+    if unscored:
+        sentences.append(unscored[1])
+    sentences.extend(
+        f"{model['model_id']} passed its checks but is not in service: see plantwatch models."
+        for model in read_models(run.db, monitor)
+        if model["status"] == "pending"
+    )
+    return " ".join(sentences)
 
 
 def _why_no_model(track: Track, timezone: str) -> str:

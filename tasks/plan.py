@@ -1,7 +1,7 @@
 """Works out what is out of date, and sets each monitor at the point from which it must go on."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -20,7 +20,7 @@ from .align import Grid
 from .cursor import Cursor
 from .gates import failures
 from .grid_window import GridWindow
-from .labels import labels_of, with_known_ends
+from .labels import labels_of, with_known_end
 from .monitor_gates import PLAN
 from .run import Run
 from .selection import Selection, check_tag_sections, select
@@ -44,7 +44,8 @@ def plan(
         if check.subject in run.site.monitors:
             run.stopped[check.subject] = str(check.message)
     # A monitor follows its own episodes, but not the sensor alarms.
-    labels = with_known_ends(labels, (row for row in read_alarms(run.db) if not row["monitor"]))
+    alarms = read_alarms(measurements)
+    labels = [row if row["monitor"] else with_known_end(row, alarms) for row in labels]
     run.tracks = [
         _track(run, name, selection, run.grids[name], labels, decisions)
         for name, selection in _selections(run).items()
@@ -58,7 +59,7 @@ def plan(
         for name in resting if changes else ():  # They will not hear of these changes again.
             monitor_results.set_basis(run.db, name, None)
         for track in run.tracks:
-            basis, old_basis = _basis(track), json.loads(bases.get(track.name) or "null")
+            basis, old_basis = _basis(track, run.tags), json.loads(bases.get(track.name) or "null")
             causes = [_changed_basis(old_basis, basis), *_changed_data(track, changes)]
             _resume(run, track, min(filter(None, causes), default=None))
             if basis != old_basis:
@@ -110,13 +111,14 @@ def _track(
     )
 
 
-def _basis(track: Track) -> dict[str, Any]:
+def _basis(track: Track, tags: Mapping[str, Row]) -> dict[str, Any]:
     """All that a monitor's results follow from, but for the measurements."""
     basis = {
         "settings": track.settings.model_dump(exclude_defaults=True),
         "state_order": list(track.settings.states),
         "grid": [track.timeline.origin, track.timeline.interval, track.selection.timezone],
         "tags": track.selection.watched,
+        "names": {tag: [tags[tag]["label"], tags[tag]["unit"]] for tag in track.selection.watched},
         "labels": [[row["started_at"], row["ended_at"], row["kind"]] for row in track.labels],
         "decisions": [
             [row["effective_at"], position, row["action"], row["model_id"]]
@@ -132,6 +134,9 @@ def _changed_basis(old: dict[str, Any] | None, new: dict[str, Any]) -> datetime 
         return BEGINNING
     # A tag that joins arrives as changed data, but one that leaves does not.
     if not set(old["tags"]) <= set(new["tags"]):
+        return BEGINNING
+    # Alarms and the reasons of models quote labels and units.
+    if any(new["names"][tag] != names for tag, names in old.get("names", {}).items()):
         return BEGINNING
     before, after = (
         {tuple(entry) for entry in (*basis["labels"], *basis["decisions"])} for basis in (old, new)

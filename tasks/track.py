@@ -46,6 +46,11 @@ class Track:
         return max(_CALM_THAT_ENDS_TROUBLE // self.timeline.interval, self.timeline.off_delay)
 
     @property
+    def is_adoption_overdue(self) -> bool:
+        adoption = self._adoption_row()
+        return adoption is not None and self.cursor.row > adoption
+
+    @property
     def window_start(self) -> int:
         """Where the training window that ends at the cursor opens."""
         row = self.cursor.row
@@ -72,16 +77,14 @@ class Track:
 
     def training_cause(self) -> str | None:
         """Why a candidate is to be trained at the cursor, if one is."""
-        row, adoption = self.cursor.row, self._adoption_row()
-        cause = None
+        row, cause = self.cursor.row, None
         if any(entry["action"] == "retrain" for entry in self.decisions_due()):
             cause = "manual"
         elif self.next_training(row) == row:
             cause = "schedule" if self.cursor.model_id else "first"
-        if adoption is not None and self._is_in_trouble():
-            # An adoption that was refused is tried again with each later candidate.
-            return "adoption" if row == adoption or (row > adoption and cause) else cause
-        return cause
+        # An adoption that was refused, or put off by a pause, comes with a later candidate.
+        is_on_time = row == self._adoption_row() and not self.cursor.paused
+        return "adoption" if (cause or is_on_time) and self._is_ripe_for_adoption() else cause
 
     def next_training(self, row: int) -> int | None:
         return self.timeline.next_training(row, has_model=self.cursor.model_id is not None)
@@ -118,17 +121,28 @@ class Track:
             return start, self.timeline.row_from(label["ended_at"])
         if not (label["alarm_id"] and label["monitor"]):
             return start, self.cursor.row
-        episodes = (end for first, end in self.cursor.alarmed if first <= start < end)
+        # Corrected data or new settings may have moved the alarm's start. No later one is so near.
+        lead_in = self.model.consecutive - 1 if self.model else 0
+        latest = start + max(self.timeline.off_delay - lead_in, 0)
+        episodes = (end for first, end in self.cursor.alarmed if first <= latest and start < end)
         return start, max(episodes, default=start)
 
     def _adoption_row(self) -> int | None:
         trouble, adopt_after = self.cursor.trouble, self.timeline.adopt_after
-        return trouble[0] + adopt_after if trouble and adopt_after else None
+        return trouble[0] + self.cursor.paused + adopt_after if trouble and adopt_after else None
 
-    def _is_in_trouble(self) -> bool:
-        cursor = self.cursor
-        is_recent = cursor.trouble is not None and cursor.row - cursor.trouble[1] < self.calm_rows
-        return is_recent or cursor.episode is not None
+    def _is_ripe_for_adoption(self) -> bool:
+        """The alarm has lasted `adopt_after`, is not over, and nobody has called it a fault."""
+        cursor, adoption = self.cursor, self._adoption_row()
+        if cursor.trouble is None or adoption is None or cursor.row < adoption:
+            return False
+        alarm_end = cursor.trouble[1]
+        # An episode stays open through a shutdown, so being open does not show that it lasted.
+        has_lasted = adoption - alarm_end < self.calm_rows
+        is_over = cursor.episode is None and cursor.row - alarm_end >= self.calm_rows
+        faults = (self._span_of(label) for label in self.labels if label["kind"] != "normal")
+        is_labelled = any(start < alarm_end <= end for start, end in faults)
+        return has_lasted and not is_over and not is_labelled
 
     def _row_of(self, decision: Row) -> int:
         return self.timeline.row_from(decision["effective_at"])

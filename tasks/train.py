@@ -127,7 +127,9 @@ def _model_profile(run: Run, training: Training) -> Row:
         row |= {"is_fitted": bool(candidate.model), "fit_error": candidate.fit_error}
     if track.model or not candidate.model:  # Any first model is better than none.
         row["kept_share"] = candidate.kept_share
-    if track.model and candidate.report and training.cause != "manual":
+    # A plant that now seldom runs will never have more rows, and must not stay in alarm for that.
+    is_overdue = training.cause == "adoption" and track.is_adoption_overdue
+    if track.model and candidate.report and training.cause != "manual" and not is_overdue:
         row["size_ratio"] = candidate.report.rows / track.model.report.rows
     if rates := candidate.comparison:
         row |= vars(rates)

@@ -18,7 +18,7 @@ from ...storage.published import open_published
 from ...tasks.decisions import check_monitor
 from ...tasks.evaluation import Evaluation, evaluate, trial
 from ...tasks.label_file import read_label_file
-from ...tasks.labels import with_known_ends
+from ...tasks.labels import with_known_end
 from ...tasks.wording import local_time, rough_duration
 from ..arguments import add_date_order, add_format, add_site
 from ..output import format_table, print_rows
@@ -57,7 +57,8 @@ def run(arguments: Namespace) -> int:
         method_class(method)  # A misspelt name is refused before the long work.
     paths = SitePaths.of(site.folder)
     with open_published(paths) as db:
-        stored = with_known_ends(Journal(paths).rows(LABELS), read_alarms(db))
+        alarms = read_alarms(db)
+        stored = [with_known_end(label, alarms) for label in Journal(paths).rows(LABELS)]
         given = (
             read_label_file(arguments.labels, site, arguments.day_first) if arguments.labels else []
         )
