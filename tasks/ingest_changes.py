@@ -17,7 +17,7 @@ def changed_spans(before: Archive, after: Archive) -> list[Span]:
     """The stretches covered by files that came, went, changed or rank otherwise."""
 
     def facts(archive: Archive) -> set[tuple[object, ...]]:
-        return {(r.span, r.identity, r.stored_as, r.source_number) for r in archive.records}
+        return {(r.span, r.stored_as, archive.ranks[r.identity]) for r in archive.records}
 
     return _merged(fact[0] for fact in facts(before) ^ facts(after))  # pyright: ignore
 

@@ -125,7 +125,8 @@ def _read(path: Path, options: ReadOptions, survey: Survey) -> None:
 
 def _order_of_siblings(path: Path, decided: dict[Path, ReadOptions]) -> bool | None:
     """Files of one family share their order; so do neighbours with the same first line."""
-    alike = (p for p in decided if (p.parent, p.suffix) == (path.parent, path.suffix))
+    ending = path.suffix.lower()
+    alike = (p for p in decided if p.parent == path.parent and p.suffix.lower() == ending)
     for siblings in (_family(path, decided), (p for p in alike if _start(p) == _start(path))):
         orders = {decided[sibling].day_first for sibling in siblings} - {None}
         if orders:

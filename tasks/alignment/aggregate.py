@@ -112,6 +112,8 @@ def _qualities(rule: TagRule, series: Series, value: np.ndarray) -> tuple[np.nda
     for name in ("quality",) if rule.is_text else ("text", "quality"):
         if getattr(series, name) is not None:
             is_bad = series.has(name) & (name == "quality" or np.isnan(value))
+            if rule.is_text:  # A file that held only `Shutdown` could not know it for a mode.
+                is_bad &= ~series.has("text")
             coded = series.words(name).filter(is_bad).dictionary_encode()
             quality[is_bad] = len(qualities) + coded.indices.to_numpy()
             qualities.extend(coded.dictionary.to_pylist())

@@ -10,6 +10,7 @@ import numpy as np
 from ...storage.files import FileRecord
 from ...storage.readings import read_keys, read_readings
 from ...storage.series import DAY, Series
+from ..reading.names import CORRECTION_IN_NAME
 
 _READINGS_AT_ONCE = 4_000_000
 _LONGEST_WINDOW = 1024 * DAY
@@ -17,24 +18,53 @@ _LONGEST_WINDOW = 1024 * DAY
 Piece = tuple[FileRecord, Series]
 
 
-def rank(record: FileRecord) -> tuple[object, ...]:
+def rank(record: FileRecord, *, is_gathering: bool) -> tuple[object, ...]:
     """Of two files with a reading of the same tag and stamp, the higher rank wins.
 
-    It rests on settings, content and name alone, so the order of arrival does not matter.
+    It rests on settings, contents and names alone, so the order of arrival does not matter.
     """
     bare = re.sub(r"(\.[A-Za-z]\w*)+$", "", PurePosixPath(record.path).name).casefold()
     natural = re.sub(r"\d+", lambda digits: digits[0].zfill(20), bare)
-    return record.source_number, record.first, record.last, natural, *record.identity
+    is_correction = bool(CORRECTION_IN_NAME.search(record.path))
+    standing = record.source_number, is_correction, is_gathering * (record.last - record.first)
+    return *standing, record.first, record.last, natural, *record.identity
 
 
 class Archive:
     def __init__(self, folder: Path, records: Iterable[FileRecord]) -> None:
         self._folder = folder
         self._keys: dict[str | None, set[str]] = {}
-        self.records = sorted((record for record in records if record.status == "read"), key=rank)
+        used = [record for record in records if record.status == "read"]
+        gathering = self._gathering(used)
+        self.ranks = {r.identity: rank(r, is_gathering=r.identity in gathering) for r in used}
+        self.records = sorted(used, key=lambda record: self.ranks[record.identity])
         spans = np.array([record.span for record in self.records], np.int64).reshape(-1, 2)
         self._starts, self._ends = spans.T
         self._readings = np.array([record.readings for record in self.records], float)
+
+    def _gathering(self, records: Iterable[FileRecord]) -> set[tuple[str, int]]:
+        """The files that export again what several shorter ones hold, as a month does its days.
+
+        A lone short file inside a long one is more likely the correction.
+        """
+        ordered = sorted(records, key=lambda record: record.first)
+        firsts = np.array([record.first for record in ordered], np.int64)
+        lasts = np.array([record.last for record in ordered], np.int64)
+        lows, highs = firsts.searchsorted(firsts), firsts.searchsorted(lasts)
+        found = set()
+        for record, low, high in zip(ordered, lows.tolist(), highs.tolist(), strict=True):
+            if high - low < 3:
+                continue
+            length, reach, covered, parts = record.last - record.first, record.first, 0, 0
+            is_short = 3 * (lasts[low:high] - firsts[low:high]) <= 2 * length
+            for other in (ordered[low + place] for place in np.flatnonzero(is_short)):
+                end = min(other.last, record.last)
+                is_rival = other.source_number == record.source_number and other.path != record.path
+                if end > reach and is_rival and self.keys(other) & self.keys(record):
+                    covered, reach, parts = covered + end - max(reach, other.first), end, parts + 1
+            if parts > 1 and 2 * covered > length:
+                found.add(record.identity)
+        return found
 
     def read(self, start: int, end: int, keys: Collection[str] | None = None) -> dict[str, Series]:
         """Each tag's readings in `[start, end)`, in order, one to a stamp."""

@@ -31,7 +31,7 @@ ALIGN = Gate(
             "overruled_readings",
             "warn",
             "{subject}: another file gives other values for {overruled_readings:,} of its "
-            "readings, and is used. To have this one win, list it in a later [[sources]] section.",
+            "readings, and is used. To have this one win, add 'corrected' to its name.",
             maximum=0,
         ),
     ),

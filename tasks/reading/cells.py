@@ -176,10 +176,18 @@ class TagReader:
         bad_words = [None if word in usable else text or None for text, word in cells.words]
         is_bad = cells.each([word is not None for word in bad_words], False, bool)
         quality = cells.each(bad_words, None, object)
+        # `Shutdown` is a mode if the tag has modes in other files, so it keeps its text.
+        is_wordless = is_bad.copy()
+        if kind != "modes" and any(word is Word.MISSING_OR_MODE for _, word in cells.words):
+            doubtful = [word is Word.MISSING_OR_MODE for _, word in cells.words]
+            is_doubtful = cells.each(doubtful, False, bool)
+            text = np.where(is_doubtful, quality, np.array(text, object))
+            is_wordless &= ~is_doubtful
         if bad_flags is not None:
             is_flagged = bad_flags.astype(bool) & ~is_bad
             quality[is_flagged] = bad_flags[is_flagged]
             is_bad |= is_flagged
+            is_wordless |= bad_flags.astype(bool)
             value = np.where(is_bad, np.nan, value)
         is_kept = is_bad | cells.each(
             [word is not Word.EMPTY for _, word in cells.words], True, bool
@@ -190,7 +198,7 @@ class TagReader:
             ts if is_kept.all() else ts[rows],
             value[rows],
             pa.array(quality[rows], pa.string()) if is_bad.any() else None,
-            None if text is None else pa.array(text[rows], pa.string(), mask=is_bad[rows]),
+            None if text is None else pa.array(text[rows], pa.string(), mask=is_wordless[rows]),
             is_state=kind != "numbers",
         )
 

@@ -90,13 +90,26 @@ class Direction:
         return self._lead < 0
 
 
+def shares_one_clock(clock: np.ndarray, lines: np.ndarray, direction: Direction) -> bool:
+    """Whether each repeated hour is one run of lines in order of time, whatever their tags.
+
+    Then a tag that is logged only once in it is placed by the others.
+    """
+    steps = np.diff(clock) * (-1 if direction.is_backwards else 1)
+    is_same_night = np.abs(steps) < DAY
+    turning_nights = np.cumsum(~is_same_night)[is_same_night & (steps < 0)]
+    is_unbroken = (np.diff(lines)[is_same_night] == 1).all()
+    nights = 1 + np.count_nonzero(~is_same_night)
+    return bool(is_unbroken) and turning_nights.tolist() == list(range(nights))
+
+
 def second_pass(clock: np.ndarray) -> np.ndarray:
     """Which of one series' stamps in a repeated hour, oldest row first, are after the change."""
     _, first_rows, counts = np.unique(clock, return_index=True, return_counts=True)
     is_second = np.ones(len(clock), dtype=bool)
-    if (counts == 2).all():
+    steps = np.diff(clock, prepend=clock[:1])
+    if (counts == 2).all() and np.count_nonzero(steps < 0) != 1:
         is_second[first_rows] = False
         return is_second
     # The clock's step back is the largest; rows that are a little out of order make small ones.
-    steps = np.diff(clock, prepend=clock[:1])
     return np.cumsum((steps < 0) & (2 * steps <= steps.min())) % 2 == 1

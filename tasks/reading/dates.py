@@ -38,8 +38,13 @@ _TIME = re.compile(
 )
 # 10.30.00, 10h30, 103000 and 3 PM, at the end of a stamp.
 _TIME_WITHOUT_COLONS = re.compile(
-    r"(?:[ t_]|(?<=^\d{8}))(?:(\d{1,2})[.h_-](\d\d)(?:[._-](\d\d))?|(\d\d)(\d\d)(\d\d)?"
+    r"(?:[ t_]|(?<=^\d{8})|(?<=^\d{4}-\d\d-\d\d)-)"
+    r"(?:(\d{1,2})[.h_-](\d\d)(?:[._-](\d\d(?:\.\d+)?))?|(\d\d)(\d\d)(\d\d)?"
     r"|(\d{1,2})(?= ?[ap]m))( ?[ap]m|z|[+-]\d{4})?$"
+)
+# A PLC's prefix, and the name that Java, JavaScript and Go write after an offset.
+_WRAPPING = re.compile(
+    r"^l?dt#|(?:(?<=[ \dct][+-]\d{4})|(?<=[+-]\d\d:\d\d)|(?<=\dz)) ?(?:[(\[].+|[a-z]{3,5})$"
 )
 SHORT_DATE = r"(?P<first>\d{1,2})[./-] ?(?P<second>\d{1,2})[./-] ?(?P<year>\d{4}|\d\d)"
 _HOURS_EAST = {
@@ -58,7 +63,9 @@ def parse_date(text: str, order: Callable[[], DateOrder]) -> int | None:
     """Midnight of a date. `order` is asked only about dates such as 03/04/2024."""
     text = _WEEKDAY.sub("", _plain(text).strip(" ,_:@\"'-")).removesuffix(" at")
     text = re.sub(r"(?<=\d)[t.日]$", "", text)
-    if found := re.fullmatch(r"(\d{4})[./年-] ?(\d\d?)[./月-] ?(\d\d?)|(\d{4})(\d\d)(\d\d)", text):
+    if found := re.fullmatch(
+        r"(\d{4})[./_年-] ?(\d\d?)[./_月-] ?(\d\d?)|(\d{4})(\d\d)(\d\d)", text
+    ):
         return _midnight(*(int(field) for field in found.groups() if field))
     if found := re.fullmatch(SHORT_DATE, text):
         first, second, last = map(int, found.groups())
@@ -113,7 +120,8 @@ def _time_of_day(found: re.Match[str]) -> TimeOfDay | None:
 
 def parse_stamp(text: str, order: Callable[[], DateOrder]) -> tuple[int, str | None] | None:
     """The clock's reading and the zone, if one is written."""
-    text = _plain(text).strip("\"'=")
+    text = _plain(text).strip("\"'=#")
+    text = _WRAPPING.sub("", text).strip("[]") if ":" in text else text
     if ":" not in text:
         if (midnight := parse_date(text, order)) is not None:
             return midnight, None

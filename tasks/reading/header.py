@@ -22,6 +22,7 @@ from .vocabulary import (
 
 _MOST_ROWS_OF_DETAILS = 6
 _MOST_HEADER_ROWS = 15
+_INFLUX_ANNOTATIONS = ("#group", "#datatype", "#default")
 _GENERIC = VALUE_COLUMNS | QUALITY_COLUMNS | LOOSE_QUALITY_COLUMNS | {"avg", "average", "mean"}
 
 
@@ -72,7 +73,10 @@ def find_header(rows: Sequence[Row], anchor: int, is_stamp: Callable[[str], bool
         index
         for index in range(max(first - _MOST_HEADER_ROWS, 0), first)
         if _could_be_names(rows[index].cells, anchor, width)
+        and rows[index].cells[0] not in _INFLUX_ANNOTATIONS
     ]
+    if not candidates and first and _are_numbered_names(rows[first - 1].cells, anchor, width):
+        candidates = [first - 1]
     if not candidates:
         above = [row.cells for row in rows[:first]]
         line = max((row.line for row in rows[:first] if not has_numbers(row.cells)), default=0)
@@ -122,6 +126,12 @@ def _could_be_names(cells: list[str], anchor: int, width: int) -> bool:
     numbers = sum(parse_number(cell) is not None for cell in filled)
     is_wide = 2 * len(filled) >= width and (len(filled) > 1 or not cells[0])
     return is_wide and 2 * numbers < len(filled)
+
+
+def _are_numbered_names(cells: list[str], anchor: int, width: int) -> bool:
+    """Registers or channels, such as 40001 and 40002."""
+    names = {cell for column, cell in enumerate(cells) if column != anchor and cell.isdecimal()}
+    return len(names) == width - 1 and not re.search(r"\d", cell_at(cells, anchor))
 
 
 def _row_of_names(rows: Sequence[Row], candidates: list[int], anchor: int) -> int:

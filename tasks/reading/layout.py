@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from .header import Header
@@ -41,6 +42,14 @@ class Layout:
         full = max(needed, last.column + 1, (last.flag_column or 0) + 1)
         short = sum(width < full for width in widths[:-1])
         return needed if self.span or short >= max(2, len(widths) / 10) else full
+
+    def values(self, block: Block, channel: Channel) -> pa.Array:
+        """A historian with a column for each type writes NULL in those that a tag does not use."""
+        cells = block.column(channel.column)
+        if channel.name or len(self.channels) == 1 or not pa.types.is_string(cells.type):
+            return cells
+        is_null = pc.is_in(pc.utf8_upper(pc.utf8_trim_whitespace(cells)), pa.array(["NULL", r"\N"]))
+        return pc.if_else(is_null, None, cells)
 
     def series(self, block: Block) -> dict[str, np.ndarray | slice]:
         """The rows of each name in the tag columns; of "" if there are no such columns."""

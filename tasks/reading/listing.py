@@ -27,7 +27,7 @@ _SCHEMA = pa.schema(
 _ROWS_AT_A_TIME = 200_000
 _IN_ORDER = """
     SELECT replace(make_timestamp(ts)::VARCHAR, ' ', 'T') || 'Z' AS stamp,
-           tag, value::VARCHAR AS number, text, quality
+           tag, value::VARCHAR AS number, if(quality IS NULL, text, NULL) AS text, quality
     FROM readings
     QUALIFY row_number() OVER (PARTITION BY ts, tag ORDER BY place DESC) = 1
     ORDER BY ts, tag

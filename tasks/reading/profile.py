@@ -77,7 +77,7 @@ class TagProfile:
             self._add_good(ts[is_good], value[is_good])
 
     def _numbers(self, readings: Readings) -> np.ndarray:
-        if readings.text is None or not np.isnan(readings.value).all():
+        if readings.text is None or not readings.is_state or not np.isnan(readings.value).all():
             return readings.value
         encoded = readings.text.dictionary_encode()
         places = [

@@ -15,7 +15,8 @@ class Readings:
     ts: np.ndarray  # Microseconds since 1970 in UTC, int64.
     value: np.ndarray  # NaN where missing, or where `text` holds the reading.
     quality: pa.Array | None = None  # Null where good, else the cell's or the flag's text.
-    text: pa.Array | None = None  # A mode; also the word of an on or off, beside its 1 or 0.
+    # A mode; also the word of an on or off beside its 1 or 0, and a quality that could be a mode.
+    text: pa.Array | None = None
     is_state: bool = False
 
 

@@ -1,5 +1,7 @@
 """A table's blocks, each with the layout that holds for it: joined files change their header."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import takewhile
@@ -11,6 +13,7 @@ import pyarrow.compute as pc
 
 from ...config.source import ReadOptions
 from .errors import NotATableError
+from .fill_down import FillDown
 from .header import has_numbers
 from .layout import Layout
 from .names import tag_key
@@ -53,9 +56,11 @@ class Sections:
         layouts = self.layouts
         blocks = self.table.blocks(layouts[0].header.line)
         block, is_first = next(blocks, None), True
+        dates: dict[range | None, FillDown] = defaultdict(FillDown)
         while block is not None:
             following = next(blocks, None)
             sections, layouts = self._split(block, layouts)
+            sections = [(own, dates[own.span].fill(rows, own.time)) for own, rows in sections]
             if is_first and following is None:
                 self._only_block = sections
             yield from sections
@@ -131,7 +136,9 @@ def _reordered(layout: Layout, names: Row) -> list[Row]:
 def _is_prose(layout: Layout) -> bool:
     """Split at its spaces, any sentence with a date in it looks like a row."""
     cells = [cell for channel in layout.channels for cell in layout.header.cells(channel.column)]
-    return 2 * sum(has_numbers([cell]) for cell in cells) < len(cells)
+    words = [cell for cell in cells if not has_numbers([cell])]
+    unsplit = sum(bool(re.search(r"[,;|]", word)) for word in words)
+    return 2 * len(words) > len(cells) or unsplit >= len(layout.header.sample)
 
 
 def _is_header_alone(rows: list[Row]) -> bool:

@@ -30,6 +30,7 @@ NUMBER_FORMATS = {"excel": DAY, "unix": SECOND, "unix_ms": 1_000, "unix_us": 1, 
 _NUMBER = r"^[0-9]+(?:[.,][0-9]*)?(?:[eE]\+?[0-9]+)?$"
 # From 1980 to 2100, the ranges of the formats above do not overlap.
 _EARLIEST_NUMBER = 3_652 * DAY
+_SHORTENED = r"^[0-9](?:[.,][0-9]{1,5})?E\+(?:09|1[0-9])$"
 _COMPACT_DATE = r"^(?:19|20)[0-9]{6}(?:[0-9]{4}|[0-9]{6})?$"
 
 
@@ -112,6 +113,11 @@ class StampReader:
         if not self.time_format:
             is_number = is_number & ~is_true(pc.match_substring_regex(cells, _COMPACT_DATE))
         rows = np.flatnonzero(is_number)
+        if len(rows) > 2 and is_true(pc.match_substring_regex(cells.take(rows), _SHORTENED)).all():
+            raise ReadError(
+                f"a spreadsheet has shortened its stamps to the like of {cells[rows[0]]}, which "
+                "no longer tell the time. Use the export as it was before it was saved again."
+            )
         numbers = pc.replace_substring(cells.take(rows), ",", ".").cast(pa.float64()).to_numpy()
         earliest = 0 if self.time_format else _EARLIEST_NUMBER
         for name in [self.time_format] if self.time_format else NUMBER_FORMATS:

@@ -20,6 +20,7 @@ def stated_zone(layout: Layout, setting: str | None) -> tzinfo | None:
     header = layout.header
     rows = [header.names, header.units, *header.below]
     labels = " ".join(cell_at(row, column) for row in rows for column in layout.time.columns)
+    labels = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=UTC)(?=[A-Z])", " ", labels)  # As in TimestampUTC.
     detail = "" if setting else header.detail("time ?zone") or ""
     found = _OFFSET.search(labels.replace("−", "-")) or _OFFSET.fullmatch(detail)
     if found and (offset := zone_offset(found[0], {})) is not None:

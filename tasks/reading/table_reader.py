@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from ...config.source import ReadOptions
 from .cells import CellReader, Cells, TagReader
-from .clock import Direction, InUtc, second_pass, to_utc, zone_names
+from .clock import Direction, InUtc, second_pass, shares_one_clock, to_utc, zone_names
 from .containers import Part
 from .cut_off import is_cut_off
 from .date_order import find_date_order
@@ -125,7 +125,7 @@ class TableReader:
             for channel in layout.channels:
                 tags = {self._tag(name, channel): rows for name, rows in series.items()}
                 if wanted := [tag for tag in tags if not is_known(tag)]:
-                    cells = self._cells.read(block.column(channel.column))
+                    cells = self._cells.read(layout.values(block, channel))
                     for tag in wanted:
                         yield tag, cells[tags[tag]][is_data[tags[tag]]]
 
@@ -141,7 +141,7 @@ class TableReader:
             for name, rows in layout.series(block).items()
         ]
         for channel in layout.channels:
-            cells = self._cells.read(block.column(channel.column))
+            cells = self._cells.read(layout.values(block, channel))
             flags = None
             if (column := channel.flag_column) is not None:
                 flags = self._flags.read(block.column(column), layout.header.names[column])
@@ -165,8 +165,10 @@ class TableReader:
         ts = np.concatenate([utc.later for _, _, utc in held])
         starts = np.cumsum([0, *(len(block) for _, block, _ in held)])
         by_series: dict[tuple[str, range | None], list[np.ndarray]] = {}
+        lines = np.concatenate([block.lines for _, block, _ in held])
+        is_shared = shares_one_clock(earlier, lines, direction)
         for start, (layout, block, _) in zip(starts, held, strict=False):
-            for name, rows in layout.series(block).items():
+            for name, rows in ({"": slice(None)} if is_shared else layout.series(block)).items():
                 places = start + np.arange(len(block))[rows]
                 by_series.setdefault((tag_key(name), layout.span), []).append(places)
         for pieces in by_series.values():

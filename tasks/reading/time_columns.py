@@ -21,9 +21,9 @@ PLACEHOLDER_DATE = r"^(?:1899-12-3[01]|1900-01-01)[ T]"
 class TimeColumns:
     date: tuple[int, ...]  # A whole stamp, a date, or year, month and day.
     time: tuple[int, ...] = ()  # A time of day, or hour, minute and second.
-    time_as: Literal["text", "parts", "fraction"] = "text"
+    time_as: Literal["text", "parts", "fraction", "hhmm", "hhmmss"] = "text"
     milliseconds: tuple[int, ...] = ()
-    zone: tuple[int, ...] = ()
+    zone: tuple[int, ...] = ()  # And before it AM or PM, if that has a column.
 
     @property
     def columns(self) -> tuple[int, ...]:
@@ -47,6 +47,11 @@ class TimeColumns:
             return _join([*fields, "00"][:3], ":")
         if self.time_as == "text":
             return pc.replace_substring_regex(fields[0], PLACEHOLDER_DATE, "")
+        if self.time_as != "fraction":
+            digits = pc.utf8_lpad(fields[0], len(self.time_as), "0")
+            pairs = len(self.time_as) // 2
+            spelt = ":".join(rf"\{number + 1}" for number in range(pairs))
+            return pc.replace_substring_regex(digits, "^" + r"(\d\d)" * pairs + "$", spelt)
         texts, codes = distinct(fields[0])
         days = np.array([day_fraction(text) for text in texts])
         elapsed = np.rint(round_day_fractions(np.nan_to_num(days) * DAY) / SECOND).astype(int)

@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from datetime import datetime
 from functools import lru_cache, partial
+from itertools import islice, pairwise
+from typing import Literal
 
 from ...config.source import ReadOptions
 from ...models.errors import suggest
@@ -20,9 +22,10 @@ from .vocabulary import is_time_name, mentions_time, squashed
 _SAMPLE_ROWS = 12
 _DATE_PARTS = (("year", "yyyy", "yr", "jahr"), ("month", "mo", "monat"), ("day", "dd", "dy", "tag"))
 _TIME_PARTS = (("hour", "hr", "hh", "stunde"), ("minute", "min", "mn"), ("second", "sec", "ss"))
+_HOUR_AND_MINUTE = ("hour", "hhmm", "hrmn", "hrmin", "hourminute")
 _MILLISECONDS = ("millitm", "millisecond", "milliseconds", "msec")
 _ZONE_NAMES = ("tz", "tzcd", "timezone", "utcoffset")
-_STAMP_SHAPE = re.compile(r"\d[./-] ?\d\d?[./-] ?\d|[^\W\d]{3}.*\d\d|\d年|^(19|20)\d{6}")
+_STAMP_SHAPE = re.compile(r"\d[./_-] ?\d\d?[./_-] ?\d|[^\W\d]{3}.*\d\d|\d年|^(19|20)\d{6}")
 _ISO_MINUTE = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?")
 
 
@@ -34,7 +37,7 @@ def is_written_stamp(text: str, time_format: str | None = None) -> bool:
             return bool(datetime.strptime(text, time_format))
         except (ValueError, re.error):
             pass  # It may be the date of a format that spans two columns.
-    if len(text) > 60 or not _STAMP_SHAPE.search(text):
+    if len(text) > 80 or not _STAMP_SHAPE.search(text):
         return False
     return bool(
         _ISO_MINUTE.fullmatch(text)
@@ -59,6 +62,9 @@ def find_time(rows: Sequence[Row], options: ReadOptions) -> tuple[Header, list[T
     if options.time_column:
         return _named_time(rows, options, lambda text: is_written(text) or is_number(text))
     sample = [*rows[:: len(rows) // _SAMPLE_ROWS + 1], *rows[-_SAMPLE_ROWS // 2 :]]
+    # The date may stand on a day's first row alone.
+    timed = (row for row, below in pairwise(rows) if any(map(parse_time, below.cells[:3])))
+    sample += islice(timed, 2)
     data = [row.cells for row in sample if has_numbers(row.cells)] or [r.cells for r in sample]
     for is_stamp in (is_written, is_number, _is_year):
         counts = Counter(n for cells in data for n, cell in enumerate(cells) if is_stamp(cell))
@@ -166,7 +172,7 @@ def _with_time_of_day(
 ) -> TimeColumns:
     """A date without a time takes it from the nearest column that holds one."""
     milliseconds = _parts(header, [_MILLISECONDS])
-    zone = _zone_column(header)
+    zone = (*_meridiem_column(header), *_zone_column(header))
     has_time = any(re.search(r":|^\d{5}[.,]\d*[1-9]|^\d{9}", text) for text in _dates(header, date))
     if has_time and not named:
         return TimeColumns(date, milliseconds=milliseconds, zone=zone)
@@ -179,9 +185,12 @@ def _with_time_of_day(
     for column in sorted(columns, key=lambda n: abs(n - date[-1] - 0.5)):
         if _holds(header, column, lambda text: parse_time(re.sub(PLACEHOLDER_DATE, "", text))):
             return TimeColumns(date, (column,), "text", milliseconds, zone)
+    for column in columns:
+        if digits := _digits_of_time(header, column, days=len(days), is_named=bool(named)):
+            return TimeColumns(date, (column,), digits, milliseconds, zone)
     parts = _parts(header, _TIME_PARTS)
     if parts and (not is_daily or squashed(header.names[parts[0]]) == "hour"):
-        return TimeColumns(date, parts, "parts")
+        return TimeColumns(date, parts, "parts", zone=zone)
     for column in columns:
         name, cells = header.names[column], header.cells(column)
         if not cells or not (named or _names_a_time(name)) or is_written_stamp(cells[0]):
@@ -196,6 +205,33 @@ def _with_time_of_day(
                 + how_to_set("time_column", '["Date", "Time"] and time_format', "--time-column")
             )
     return TimeColumns(date)
+
+
+def _digits_of_time(
+    header: Header, column: int, *, days: int, is_named: bool
+) -> Literal["hhmm", "hhmmss"] | None:
+    """As a number, 00:30 is `30`; but so is 00:00:30, until the rows show more."""
+    name, cells = header.names[column], header.cells(column)
+    is_timed = is_named or _names_a_time(name) or squashed(name) in _HOUR_AND_MINUTE
+    if not (is_timed and cells and all(cell.isdecimal() for cell in cells)):
+        return None
+    numbers = [int(cell) for cell in cells]
+    if any(n % 100 > 59 or n // 100 % 100 > 59 or n > 240_000 for n in numbers):
+        return None
+    if max(map(len, cells)) > 4:
+        return "hhmmss"
+    is_shown = days > 1 or squashed(name) in _HOUR_AND_MINUTE or set(map(len, cells)) == {4}
+    return "hhmm" if is_shown and max(map(len, cells)) > 2 and max(numbers) <= 2400 else None
+
+
+def _meridiem_column(header: Header) -> tuple[int, ...]:
+    """A column of `AM` and `PM`, unless its name gives it another meaning, such as the shift."""
+    for column, name in enumerate(header.names):
+        if squashed(name) in ("", "ampm", "meridiem") or is_time_name(name):
+            cells = {squashed(cell) for cell in header.cells(column)[:_SAMPLE_ROWS]}
+            if cells and cells <= {"am", "pm"}:
+                return (column,)
+    return ()
 
 
 def _zone_column(header: Header) -> tuple[int, ...]:

@@ -58,7 +58,8 @@ _MISSING = _set("""
     scanoff scantimeout ptcreated notconnect notconnected commfail commfailure commerror commloss
     commlost calcfailed calcoff intfshut arcoffline overrange underrange outofrange outofserv
     invalid invaliddata undefined overflow underflow ovf questionable doubtful sensorfail
-    sensorfailure sensorfault sensorerror configure unitdown nogooddata accessdenied err
+    sensorfailure sensorfault sensorerror configure unitdown nogooddata accessdenied err equipfail
+    equipmentfailure settobad inpoutrange nolabdata
 """)
 # Missing among numbers, but a mode among other modes.
 MISSING_OR_MODE = _set("""

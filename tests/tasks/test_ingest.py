@@ -318,3 +318,39 @@ def test_overlap_counts_after_any_series_of_changes_equal_those_of_a_fresh_start
         *(s.table("files").drop(columns="version") for s in (stepwise, fresh))
     )
     assert_same_history(stepwise, fresh)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_period_exported_again_wins_over_its_parts_in_any_order_of_arrival(tmp_path, order):
+    files = {f"day{n}.csv": regular(start=f"{5 * n}min", a=[1.0] * 5) for n in range(4)}
+    files["again.csv"] = regular(a=[2.0] * 20)
+    files["day1 corrected.csv"] = regular(start="5min", a=[3.0] * 5)
+    nightly, once = Store(tmp_path / "a"), Store(tmp_path / "b")
+    for name in list(files)[::order]:
+        once.write(name, files[name])
+        nightly.write(name, files[name])
+        nightly.run()
+    once.run()
+    assert once.column("a").tolist() == [2] * 5 + [3] * 5 + [2] * 10
+    assert_same_history(nightly, once, ("measurements", "files"))
+
+
+def test_short_files_of_other_tags_do_not_make_a_long_file_win(store):
+    store.write("long.csv", regular(a=[1.0] * 20))
+    store.write("fix.csv", regular(start="5min", a=[2.0] * 2))
+    for n in range(4):
+        store.write(f"b{n}.csv", regular(start=f"{5 * n}min", b=[1.0] * 5))
+    store.run()
+    assert store.column("a").tolist() == [1] * 5 + [2] * 2 + [1] * 13
+
+
+def test_a_file_that_holds_only_shutdown_gives_a_mode_as_it_does_among_others(tmp_path):
+    modes = ["Fill", "Mix"] * 5 + ["Shutdown"] * 4
+    frame = regular(mode=modes, a=[*np.arange(10) + 0.5, *modes[10:]])
+    split, whole = Store(tmp_path / "a"), Store(tmp_path / "b")
+    split.write("1.csv", frame[:10])
+    split.write("2.csv", frame[10:])
+    split.run()
+    whole.run(frame)
+    assert split.marks() == {("a", "Shutdown"): 4}
+    assert_same_history(split, whole)
