@@ -14,16 +14,21 @@ from ..storage.paths import SitePaths
 from ..storage.recovery import unusable
 from ..storage.version import StoreError
 
-# DuckDB, Arrow and SQLite pass on the system's words, but not its numbers.
+
+def _system_words(*names: str) -> list[str]:
+    """DuckDB and Arrow pass on the system's words, not its numbers. Windows has none for some."""
+    phrases = (os.strerror(getattr(errno, name)) for name in names)
+    return [phrase for phrase in phrases if not phrase.startswith("Unknown")]
+
+
 _FULL = (
-    *(os.strerror(code) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)),
-    *("database or disk is full", "not enough space on the disk"),
+    *_system_words("ENOSPC", "EDQUOT", "EFBIG"),
+    *("database or disk is full", "not enough space on the disk"),  # SQLite, Windows
 )
-_PASSING_CODES = ("EIO", "ESTALE", "ETIMEDOUT", "EAGAIN", "EBUSY", "ENOMEM", "EMFILE", "ENFILE")
-_NETWORK_CODES = ("ENETDOWN", "ENETUNREACH", "EHOSTDOWN", "EHOSTUNREACH", "ENOTCONN")
 _PASSING = (
-    *(os.strerror(getattr(errno, code)) for code in (*_PASSING_CODES, *_NETWORK_CODES)),
-    *("database is locked", "disk I/O error", "Could not set lock"),
+    *_system_words("EIO", "ESTALE", "ETIMEDOUT", "EAGAIN", "EBUSY", "ENOMEM", "EMFILE", "ENFILE"),
+    *_system_words("ENETDOWN", "ENETUNREACH", "EHOSTDOWN", "EHOSTUNREACH", "ENOTCONN"),
+    *("database is locked", "disk I/O error", "Could not set lock"),  # SQLite, DuckDB
     *("used by another process", "network name is no longer available"),  # Windows
 )
 _RESERVE_BYTES = 256 * 1024

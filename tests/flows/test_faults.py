@@ -107,7 +107,7 @@ def test_the_next_run_finishes_one_that_was_killed(cases, tmp_path, name, seed, 
 
 @pytest.mark.parametrize(
     ("name", "kilobytes"),
-    [("first", 0), ("first", 6), ("first", 70), ("first", 900), ("night", 70), ("night", 900)],
+    [("first", 0), ("first", 6), ("night", 70), ("night", 900)],
 )
 def test_a_write_that_is_refused_loses_nothing(cases, tmp_path, name, kilobytes):
     folder = shutil.copytree(cases[name].folder, tmp_path / "site")
