@@ -59,8 +59,8 @@ def compare_on_held_out(
         is_flagged = clean["is_flagged"].to_numpy(dtype=bool)
         # A row that is flagged anyway says nothing about the step.
         is_test = (is_scored & ~is_flagged)[: len(faulty)] & (step_of_row >= 0)
-        is_found = faulty["is_flagged"][is_test].groupby(step_of_row[is_test]).any()
-        return _mean(is_flagged[is_scored]), _mean(is_found.to_numpy())
+        found = step_of_row[is_test & faulty["is_flagged"].to_numpy(dtype=bool)]
+        return _mean(is_flagged[is_scored]), _mean(np.isin(np.unique(step_of_row[is_test]), found))
 
     (flags, found), (incumbent_flags, incumbent_found) = rates(trial), rates(incumbent)
     return Comparison(flags, incumbent_flags, found, incumbent_found)
@@ -73,16 +73,20 @@ def _plant_steps(rows: Rows, tags: list[str]) -> tuple[Rows, np.ndarray]:
     step[(phase < _ROWS_BETWEEN_STEPS - _STEP_ROWS) | (not tags)] = -1
     cells = part.values.to_numpy(copy=True)
     if tags:
-        # Clipped, as the spikes that blind a candidate must not enlarge the steps that test it.
-        sample = rows.values[tags].to_numpy()
-        sample = np.where(np.isnan(sample).all(axis=0), 0, sample)
-        low, high = np.nanquantile(sample, [0.05, 0.95], axis=0)
-        spread = np.nanstd(np.clip(sample, low, high), axis=0)
+        columns = part.values.columns.get_indexer(tags)
+        spread = _clipped_spread(rows.values.to_numpy()[:, columns])
         at = np.flatnonzero(step >= 0)
         chosen = step[at] * max(len(tags), _MOST_STEPS) // _MOST_STEPS % len(tags)
-        cells[at, part.values.columns.get_indexer(tags)[chosen]] += _STEP_SIGMAS * spread[chosen]
+        cells[at, columns[chosen]] += _STEP_SIGMAS * spread[chosen]
     values = pd.DataFrame(cells, part.values.index, part.values.columns)
     return Rows(values, part.states, part.reason), step
+
+
+def _clipped_spread(sample: np.ndarray) -> np.ndarray:
+    """Spikes that blind a candidate must not enlarge the steps that test it."""
+    ordered, count = np.sort(sample, axis=0), np.isfinite(sample).sum(axis=0)  # NaN sorts last.
+    low, high = np.take_along_axis(ordered, np.outer([0.05, 0.95], count).astype(int), axis=0)
+    return np.nanstd(np.where(count > 0, np.clip(sample, low, high), 0), axis=0)
 
 
 def _mean(values: np.ndarray) -> float | None:
