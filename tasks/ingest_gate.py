@@ -48,6 +48,14 @@ INGEST = Gate(
             maximum=0,
         ),
         Rule(
+            "seldom repeats a tag and stamp",
+            "duplicate_share",
+            "warn",
+            "{subject}: {duplicate_share:.0%} of its readings give way to a later row with the "
+            "same tag and stamp. If they differ, set tag_column or time_column under [[sources]].",
+            maximum=1 / 3,
+        ),
+        Rule(
             "has no stray stamps",
             "stray_readings",
             "warn",
@@ -111,12 +119,13 @@ def _subject(record: FileRecord) -> str:
 def _file_row(record: FileRecord, years_apart: float | None) -> Row:
     if record.stored_as is None:
         return {"subject": _subject(record), "errors": 1, "error": record.reason}
-    rows = record.rows_read + record.rows_rejected
+    rows, repeats = record.rows_read + record.rows_rejected, record.duplicate_readings
     return {
         "subject": _subject(record),
         "errors": 0,
         "readings": record.readings,
         "rejected_share": record.rows_rejected / max(rows, 1),
+        "duplicate_share": repeats / max(record.readings + repeats, 1),
         "years_apart": years_apart,
         "rows_rejected": record.rows_rejected,
         "stray_readings": record.stray_readings,

@@ -32,6 +32,7 @@ class Survey:
     left_out: dict[str, str] = field(default_factory=dict)
     notes: dict[str, list[Path]] = field(default_factory=lambda: defaultdict(list))
     uses_given_zone: bool = False
+    good_flags: dict[Path, set[str]] = field(default_factory=dict)  # Of the files that have flags.
     periods: dict[Path, Period] = field(default_factory=dict)
 
     @property
@@ -117,6 +118,8 @@ def _read(path: Path, options: ReadOptions, survey: Survey) -> None:
         # Tomorrow's file may be of the 3rd of April alone.
         options = options.model_copy(update={"day_first": export.date_order == "day first"})
     survey.options[path] = options
+    if export.good_flags is not None:
+        survey.good_flags[path] = export.good_flags
     survey.left_out |= export.left_out
     survey.uses_given_zone |= export.uses_given_zone
     for note in [*export.notes, *(f"Rows rejected: {c}." for c in export.counts.rejected)]:
@@ -201,7 +204,21 @@ def _common_options(files: set[Path], survey: Survey) -> ReadOptions | None:
     by_order = {survey.options[path].day_first: survey.options[path] for path in files}
     if True in by_order and False in by_order:
         return None
-    return by_order.get(True) or by_order.get(False) or by_order[None]
+    options = by_order.get(True) or by_order.get(False) or by_order[None]
+    return options.model_copy(
+        update={"good_quality": options.good_quality or _opc_codes(files, survey)}
+    )
+
+
+def _opc_codes(files: set[Path], survey: Survey) -> tuple[int, ...]:
+    """Where 192 is good, a file that is flagged 0 from end to end is bad, but cannot show it."""
+    flagged = {path: survey.good_flags[path] for path in files & survey.good_flags.keys()}
+    codes = {flag for flags in flagged.values() for flag in flags}
+    if not all(map(str.isdecimal, codes)):
+        return ()
+    headers = {_start(path) for path, flags in flagged.items() if flags}
+    is_one_system = all(_start(path) in headers for path in flagged)
+    return tuple(sorted(map(int, codes))) if is_one_system else ()
 
 
 def _shown(pattern: str, site: Path) -> str:

@@ -48,6 +48,20 @@ def _is_each_line_quoted(start: bytes) -> bool:
     return all(re.fullmatch(rb'"(?:[^"]|"")*+"', line) for line in lines)
 
 
+def _names_with_spaces(lines: list[str]) -> dict[str, list[str]]:
+    """In padded columns, `Inlet Flow` is one name if the rows have too few cells for two."""
+    headings = [line for line in lines if "  " in line and not re.search(r'"|\d:\d', line)]
+    padded = {line: re.split(r"\s{2,}", line.strip()) for line in headings}
+    data = [line for line in lines if line.lstrip()[:1].isdigit()] if headings else []
+    width = max((len(line.split()) for line in data), default=0)
+    return {
+        line: names
+        for line, names in padded.items()
+        # One name may stand over a date and a time.
+        if width - 1 <= len(names) <= width and len(line.split()) > width and len(names) > 1
+    }
+
+
 class DelimitedTable:
     """A text file, split by one separator."""
 
@@ -60,6 +74,7 @@ class DelimitedTable:
         self._first_line = first_line
         self.separator: str | None = separator
         self.notes = text.notes
+        self._spaced_names = _names_with_spaces(lines) if separator == " " else {}
 
     def describe(self) -> str:
         mark = _SEPARATORS.get(self._separator, f'"{self._separator}"')
@@ -157,6 +172,8 @@ class DelimitedTable:
         mark = self._separator
         if not line.strip():
             return []
+        if self._spaced_names and line in self._spaced_names:
+            return self._spaced_names[line]
         if '"' in line and line.count('"') % 2 == 0:
             line = line.strip() if mark == " " else line
             try:

@@ -39,6 +39,7 @@ class Export:
         self.facts: dict[str, dict[str, str]] = {}  # How each part is read, by its name.
         self.date_order: DateOrder | None = None  # Where dates such as 03/04/2024 occur.
         self.uses_given_zone = False  # Whether any stamp leaves its zone to the settings.
+        self.good_flags: set[str] | None = None  # Those that are plainly good; None without flags.
         self._names: dict[str, str] = {}
         self._spans_of_sheets: dict[str, list[tuple[str, int, int]]] = {}
 
@@ -97,6 +98,8 @@ class Export:
         self.facts[reader.part.name] = describe_table(reader)
         self.notes += [note for note in reader.notes if note not in self.notes]
         self.date_order = self.date_order or reader.date_order
+        if reader.flags.is_used:
+            self.good_flags = (self.good_flags or set()) | reader.flags.plainly_good
         self.uses_given_zone |= reader.has_local_stamps and reader.stated_zone is None
         for tag, unit in reader.units.items():
             self.units.setdefault(self._names.get(tag_key(tag), tag), unit)

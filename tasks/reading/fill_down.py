@@ -26,14 +26,15 @@ class FillDown:
 
     def fill(self, block: Block, time: TimeColumns) -> Block:
         """Only where most rows go without a date: a lone gap is damage."""
-        column = block.column(time.date[0])
-        if len(time.date) > 1 or time.time_as != "text" or not pa.types.is_string(column.type):
+        place, *other_parts = time.date
+        column = block.column(place)
+        if other_parts or time.time_as != "text" or not pa.types.is_string(column.type):
             return block
         if not _is_mostly_undated(block, time):
             self._dated(block.slice(len(block) - 1, len(block)), time)
             return block
         columns = list(block.columns)
-        columns[time.date[0]] = pa.array(self._dated(block, time), pa.string())
+        columns[place] = pa.array(self._dated(block, time), pa.string())
         return replace(block, columns=columns)
 
     def _dated(self, block: Block, time: TimeColumns) -> list[str | None]:

@@ -64,13 +64,15 @@ class FlagReader:
         self._stated = {_spelling(str(flag)) for flag in good}
         self._every_flag = every_flag
         self._notes = notes
-        self._has_plainly_good = False
+        self.is_used = False
+        self.plainly_good: set[str] = set()  # The flags seen so far that mean good anywhere.
 
     def read(self, cells: pa.Array, column_name: str) -> np.ndarray | None:
         """The flag's text where it is bad, else None; None if all are good."""
         texts, codes = distinct(cells)
         flags = [_spelling(text) for text in texts]
-        self._has_plainly_good |= any(map(_is_plainly_good, flags))
+        self.is_used = True
+        self.plainly_good.update(filter(_is_plainly_good, flags))
         role = next(reversed(words_of(column_name)), "")
         bad = [
             None if self._is_good(flag, role) else text
@@ -90,7 +92,7 @@ class FlagReader:
             return bool(is_set) != role.startswith("flag")
         if _is_plainly_good(flag):
             return True
-        return not (_is_plainly_bad(flag) or self._has_plainly_good) and flag in self._good_codes
+        return not (_is_plainly_bad(flag) or self.plainly_good) and flag in self._good_codes
 
     @cached_property
     def _good_codes(self) -> set[str]:

@@ -69,6 +69,8 @@ def find_header(rows: Sequence[Row], anchor: int, is_stamp: Callable[[str], bool
     first = stamped[0]
     sample = [rows[index].cells for index in stamped]
     width = max(map(extent, sample))
+    if first and _names_stand_over_stamps(rows[first - 1].cells, sample[0], is_stamp):
+        rows[first - 1] = Row(rows[first - 1].line, _over_the_values(rows[first - 1].cells))
     candidates = [
         index
         for index in range(max(first - _MOST_HEADER_ROWS, 0), first)
@@ -126,6 +128,23 @@ def _could_be_names(cells: list[str], anchor: int, width: int) -> bool:
     numbers = sum(parse_number(cell) is not None for cell in filled)
     is_wide = 2 * len(filled) >= width and (len(filled) > 1 or not cells[0])
     return is_wide and 2 * numbers < len(filled)
+
+
+def _names_stand_over_stamps(
+    cells: list[str], data: list[str], is_stamp: Callable[[str], bool]
+) -> bool:
+    """In tables side by side, each tag's name may head its stamps, with none over its values."""
+    named = [column for column, cell in enumerate(cells) if cell]
+    return len(named) > 1 and all(
+        is_stamp(cell_at(data, column))
+        and not (cell_at(cells, column + 1) or mentions_time(cells[column]))
+        for column in named
+    )
+
+
+def _over_the_values(names: list[str]) -> list[str]:
+    padded = ["", *names[: extent(names)], ""]
+    return ["Time" if name else before for before, name in pairwise(padded)]
 
 
 def _are_numbered_names(cells: list[str], anchor: int, width: int) -> bool:

@@ -3,14 +3,16 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from .numbers import parse_number
 from .sections import Sections
-from .vocabulary import TAG_COLUMNS, words_of
+from .vocabulary import MODE_WORDS, SWITCH_WORDS, TAG_COLUMNS, words_of
 
 _IDENTITY_WORDS = TAG_COLUMNS | {
     *("turbine", "wtg", "machine", "device", "asset", "station", "site", "logger", "unit"),
     *("equipment", "location", "inverter", "meter", "serial"),
 }
 _STAMPS_COMPARED = 200
+_LONG_TABLE_CHANNELS = 4  # Tag, value, unit and one more.
 
 
 def machine_column(sections: Sections) -> str | None:
@@ -25,7 +27,16 @@ def machine_column(sections: Sections) -> str | None:
         cells = first.header.cells(channel.column)
         last_word = next(reversed(words_of(channel.name)), "")
         is_name = len(cells) == len(first.header.sample) and 2 * len(set(cells)) <= len(cells)
-        if last_word in _IDENTITY_WORDS and is_name and _stamps_recur(sections, channel.column):
+        # A long table that is sorted by tag shows only one of them in its first rows.
+        is_first_tag = (
+            len(first.channels) <= _LONG_TABLE_CHANNELS
+            and len(set(cells)) == 1
+            and parse_number(cells[0]) is None
+            and cells[0].casefold() not in SWITCH_WORDS
+            and last_word not in MODE_WORDS
+        )
+        is_likely = is_name and (last_word in _IDENTITY_WORDS or is_first_tag)
+        if is_likely and _stamps_recur(sections, channel.column):
             return channel.name
     return None
 

@@ -60,7 +60,7 @@ class TableReader:
             options.missing_values, self._decimal, is_strict=bool(options.decimal)
         )
         self._tags = TagReader(self._every_cell)
-        self._flags = FlagReader(options.good_quality, self._every_flag, self.notes)
+        self.flags = FlagReader(options.good_quality, self._every_flag, self.notes)
 
     def readings(self, counts: Counts) -> Iterator[Readings]:
         direction = Direction()
@@ -144,7 +144,7 @@ class TableReader:
             cells = self._cells.read(layout.values(block, channel))
             flags = None
             if (column := channel.flag_column) is not None:
-                flags = self._flags.read(block.column(column), layout.header.names[column])
+                flags = self.flags.read(block.column(column), layout.header.names[column])
             for name, rows, own_ts in series:
                 tag = self._tag(name, channel)
                 if tag not in self.units and (unit := _unit(layout, channel, block, rows)):

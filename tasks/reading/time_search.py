@@ -20,8 +20,13 @@ from .time_columns import PLACEHOLDER_DATE, TimeColumns, date_alone, day_fractio
 from .vocabulary import is_time_name, mentions_time, squashed
 
 _SAMPLE_ROWS = 12
+_TOP_ROWS = 50
 _DATE_PARTS = (("year", "yyyy", "yr", "jahr"), ("month", "mo", "monat"), ("day", "dd", "dy", "tag"))
-_TIME_PARTS = (("hour", "hr", "hh", "stunde"), ("minute", "min", "mn"), ("second", "sec", "ss"))
+_TIME_PARTS = (
+    ("hour", "hr", "hh", "stunde", "hourending", "hourbeginning"),
+    ("minute", "min", "mn"),
+    ("second", "sec", "ss"),
+)
 _HOUR_AND_MINUTE = ("hour", "hhmm", "hrmn", "hrmin", "hourminute")
 _MILLISECONDS = ("millitm", "millisecond", "milliseconds", "msec")
 _ZONE_NAMES = ("tz", "tzcd", "timezone", "utcoffset")
@@ -63,7 +68,9 @@ def find_time(rows: Sequence[Row], options: ReadOptions) -> tuple[Header, list[T
         return _named_time(rows, options, lambda text: is_written(text) or is_number(text))
     sample = [*rows[:: len(rows) // _SAMPLE_ROWS + 1], *rows[-_SAMPLE_ROWS // 2 :]]
     # The date may stand on a day's first row alone.
-    timed = (row for row, below in pairwise(rows) if any(map(parse_time, below.cells[:3])))
+    timed = (
+        row for row, below in pairwise(rows[:_TOP_ROWS]) if any(map(parse_time, below.cells[:3]))
+    )
     sample += islice(timed, 2)
     data = [row.cells for row in sample if has_numbers(row.cells)] or [r.cells for r in sample]
     for is_stamp in (is_written, is_number, _is_year):

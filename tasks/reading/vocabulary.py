@@ -23,13 +23,13 @@ TAG_COLUMNS = _set("""
     tag tags tagname tagid tagpath name point pointname pointid pipoint datapoint sensor sensorid
     sensorname variable variablename varname parameter parametername param signal signalname item
     itemid itemname channel channelname metric measurement field series nodeid attribute path
-    id key entityid messstelle datenpunkt variabile capteur etiqueta
+    id key entityid messstelle datenpunkt variabile capteur etiqueta tagindex tagnumber messpunkt
 """)
 # Some historians have a column for each type, and fill one of them in each row.
 TYPED_VALUE_COLUMNS = _set("intvalue floatvalue doublevalue numericvalue boolvalue stringvalue")
 VALUE_COLUMNS = TYPED_VALUE_COLUMNS | _set("""
     value values val reading result varvalue valuey tagvalue rawvalue
-    measuredvalue measurement data wert messwert valeur valor valore waarde varde значение
+    measuredvalue measurement data wert messwert valeur valor valore waarde varde значение istwert
 """)
 QUALITY_COLUMNS = _set("""
     quality qual qualitycode qualityflag dataquality opcquality statuscode qc qcflag qualitat

@@ -123,3 +123,18 @@ def test_useless_input_writes_no_settings(tmp_path, command, content, message):
     path = tmp_path / "export.csv" if content is None else write(tmp_path, content)
     status, _, err = command("init", tmp_path, path)
     assert (status, message in err, (tmp_path / "site.toml").exists()) == (2, True, False)
+
+
+def test_opc_codes_are_kept_for_a_day_that_is_bad_throughout(tmp_path, command):
+    frame = simulate(2)[["a"]].assign(Quality=192)
+    write_export(tmp_path, "2024-03-01.csv", frame[:144])
+    write_export(tmp_path, "2024-03-02.csv", frame[144:].assign(Quality=0))
+    assert command("init", tmp_path, tmp_path / "data")[0] == 0
+    assert load_site(tmp_path).sources[0].good_quality == (192,)
+
+
+def test_a_day_of_shutdown_does_not_make_a_sensor_a_mode(tmp_path, command):
+    frame = simulate(2)[["a", "b"]]
+    write_export(tmp_path, "1.csv", frame[:144].assign(a="Shutdown"))
+    write_export(tmp_path, "2.csv", frame[144:].assign(a=5.5))
+    assert "a: never changes" in command("init", tmp_path, tmp_path / "data")[1]

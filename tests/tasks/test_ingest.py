@@ -354,3 +354,9 @@ def test_a_file_that_holds_only_shutdown_gives_a_mode_as_it_does_among_others(tm
     whole.run(frame)
     assert split.marks() == {("a", "Shutdown"): 4}
     assert_same_history(split, whole)
+
+
+def test_a_file_whose_rows_mostly_overwrite_each_other_is_warned_of(store):
+    rows = [f"2024-03-{day},{period},{day}.{period}\n" for day in (13, 14) for period in range(4)]
+    store.run("Date,Period,a\n" + "".join(rows))
+    assert "75% of its readings give way" in store.failed[0].message

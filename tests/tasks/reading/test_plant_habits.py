@@ -138,3 +138,28 @@ def test_a_tag_logged_once_in_the_repeated_hour_is_placed_by_the_other_rows(tmp_
 def test_files_of_one_tag_share_it(tmp_path, name, tag):
     export = write(tmp_path, table("Time,Value", "%Y-%m-%d %H:%M,VALUE"), name)
     assert list(values(export)) == [tag]
+
+
+@pytest.mark.parametrize("gap", ["", ","])
+def test_a_name_over_the_stamps_names_the_values_beside_them(tmp_path, gap):
+    rows = [f"{s},{n}.5,{gap}{STAMPS[-1 - n]},{7 - n}.5\n" for n, s in enumerate(STAMPS)]
+    assert read(write(tmp_path, f"a,,{gap}b,\n" + "".join(rows)))[1] == {"a": CLEAN, "b": CLEAN}
+
+
+@pytest.mark.parametrize("time", ["Date       Time", "Time stamp"])
+def test_names_in_padded_columns_may_hold_spaces(tmp_path, time):
+    text = table(f"{time}   Inlet Flow   Outlet Flow", "%Y-%m-%d %H:%M   VALUE   VALUE")
+    assert read(write(tmp_path, text))[1] == {"Inlet Flow": CLEAN, "Outlet Flow": CLEAN}
+
+
+@pytest.mark.parametrize(("header", "tags"), [("Bezeichnung,PV", "ab"), ("TagIndex,Val", "01")])
+def test_a_long_table_sorted_by_tag_is_known_by_its_recurring_stamps(tmp_path, header, tags):
+    stamps = [STAMPS[0] + timedelta(minutes=n) for n in range(600)]
+    rows = [f"{stamp},{tag},{n}.5\n" for n, tag in enumerate(tags) for stamp in stamps]
+    found = values(write(tmp_path, f"Time,{header}\n" + "".join(rows)))
+    assert found == {tags[0]: [0.5] * 600, tags[1]: [1.5] * 600}
+
+
+def test_hour_ending_is_a_time_of_day(tmp_path):
+    export = write(tmp_path, "Date,Hour Ending,a\n2024-03-13,23,1\n2024-03-13,24,2\n")
+    assert read(export)[1] == {"a": [("2024-03-13 23:00:00", 1), ("2024-03-14 00:00:00", 2)]}
