@@ -8,7 +8,7 @@ from typing import Any
 from duckdb import DuckDBPyConnection
 
 from ..models import load_monitor
-from ..models.errors import SettingsError
+from ..models.errors import PlantwatchError, SettingsError
 from ..storage import monitor_results
 from ..storage.alarms import read_alarms, save_alarms
 from ..storage.changes import take_changes
@@ -157,8 +157,12 @@ def _resume(run: Run, track: Track, stale_from: datetime | None) -> None:
     blob = monitor_results.rewind(run.db, track.name, stale_from)
     if blob is None:
         return
-    track.cursor = cursor = Cursor.from_bytes(blob)
-    if cursor.model_id and (fitted := read_fitted(run.db, cursor.model_id)):
-        track.model = load_monitor(fitted["model"])
+    try:
+        track.cursor = cursor = Cursor.from_bytes(blob)
+        if cursor.model_id and (fitted := read_fitted(run.db, cursor.model_id)):
+            track.model = load_monitor(fitted["model"])
+    except PlantwatchError as error:  # `plantwatch retrain` would stop here too.
+        cure = f"To do so, run: plantwatch backfill {run.site.folder}"
+        raise PlantwatchError(f"{track.name}: {error} {cure}") from None
     if cursor.episode:  # It may have gone on, or ended, in the rows that were just dropped.
         save_alarms(run.db, [alarm_row(track, cursor.episode, run.tags, is_open=True)])

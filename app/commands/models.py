@@ -1,9 +1,11 @@
 """plantwatch models"""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
 
+from ...models.errors import SettingsError
 from ...storage.database import Row
 from ...storage.journal import Journal
 from ...storage.models import read_drifts, read_models
@@ -79,8 +81,7 @@ def _compare(paths: SitePaths, model_id: str, other_id: str | None) -> None:
         timezone = read_site(db)["timezone"]
         models = {model["model_id"]: model for model in read_models(db)}
         model = find_model(model_id, models)
-        in_service = {monitor["monitor"]: monitor["model_id"] for monitor in read_monitors(db)}
-        other = find_model(other_id or in_service[model["monitor"]] or model_id, models)
+        other = find_model(other_id, models) if other_id else _usual_rival(model, models.values())
         pair = sorted([model, other], key=lambda each: each["trained_to"])
         ids = [each["model_id"] for each in pair]
         changes, drifts = level_changes(db, *ids), read_drifts(db, ids[1])
@@ -95,6 +96,18 @@ def _compare(paths: SitePaths, model_id: str, other_id: str | None) -> None:
         names = ["tag", "earlier median", "later median", "change in deviations", ""]
         rows = [[*change, "drifted" if change[0] in drifted else ""] for change in changes]
         print("", format_table(names, rows), sep="\n")
+
+
+def _usual_rival(model: Row, models: Iterable[Row]) -> Row:
+    """The model in service; for that one itself, the last other to have gone into service."""
+    served = [
+        each
+        for each in models
+        if each["monitor"] == model["monitor"] and each["active_from"] and each is not model
+    ]
+    if not served:
+        raise SettingsError(f"No other model of {model['monitor']} has served. Name a second one.")
+    return max(served, key=lambda each: (each["status"] == "active", each["active_from"]))
 
 
 def _shown(model: Row, key: str, timezone: str) -> Any:

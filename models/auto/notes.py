@@ -26,5 +26,9 @@ def notes_on(trained: Trained, rows: Rows) -> Iterator[str]:
             yield f'"{rows.tags[tag]}" has too few values in state "{name}" to be watched.'
     for tag in np.flatnonzero(trained.wander > _NOTABLE):
         yield f'"{rows.tags[tag]}" wandered in training, so its level is watched only loosely.'
-    if trained.limits.eventful > _NOTABLE:
-        yield "Lasting excursions are common in the training rows, so only large ones will alarm."
+    if trained.wildest is not None and trained.limits.eventful > _NOTABLE:
+        yield (
+            "Lasting excursions are common in the training rows, so only large ones will alarm, "
+            f'in any tag. "{rows.tags[trained.wildest]}" has the largest: without it the others '
+            "may be watched more closely."
+        )

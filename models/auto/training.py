@@ -30,6 +30,7 @@ class Trained:
     limits: MovingLimits
     fence: Fence | None
     wander: np.ndarray  # each tag's degree of it
+    wildest: int | None  # in an eventful plant, the tag whose excursions go furthest
     usable: np.ndarray
     is_spike: np.ndarray
     is_event: np.ndarray
@@ -82,8 +83,9 @@ def train(rows: Rows, alpha: float) -> Trained:
     limits = MovingLimits.of(shifts, variances, wander, alpha)
     steps, eventful = scaling.resolution * scaling.scale, limits.eventful
     fence = Fence.around(values[~is_spike], steps, eventful) if eventful else None
+    wildest = int(np.abs(shifts).max(axis=1).argmax()) if eventful else None
     in_order = tuple(states[code] for code in range(len(members)))
-    return Trained(scaling, in_order, limits, fence, wander, usable, is_spike, is_event)
+    return Trained(scaling, in_order, limits, fence, wander, wildest, usable, is_spike, is_event)
 
 
 def _pooled_states(

@@ -2,6 +2,7 @@
 
 import json
 
+import duckdb
 import numpy as np
 import pytest
 from sites import (
@@ -17,6 +18,8 @@ from sites import (
 )
 
 from plantwatch.flows.chain import catch_up, recompute, train_now
+from plantwatch.models.errors import PlantwatchError
+from plantwatch.storage.paths import SitePaths
 
 pytestmark = pytest.mark.usefixtures("quick_gates")
 
@@ -122,3 +125,20 @@ def test_a_run_says_when_a_monitor_is_not_watching(tmp_path):
 def test_a_monitor_before_its_start_is_not_called_a_failure(tmp_path, command):
     catch_up(make_site(tmp_path, simulate(1), MONITOR + "start = 2024-03-05"))
     assert "has not reached this monitor's `start`" in command("status", tmp_path)[1]
+
+
+def test_the_model_in_service_is_compared_with_the_one_before(tmp_path, command):
+    catch_up(make_site(tmp_path, simulate(6)))
+    assert command("models", tmp_path, "compare", SECOND)[1].split()[:2] == [FIRST, SECOND]
+
+
+def test_the_cure_for_an_unreadable_model_works(tmp_path):
+    site = make_site(tmp_path, simulate(4))
+    catch_up(site)
+    before = tables(tmp_path)
+    with duckdb.connect(SitePaths.of(tmp_path).database) as db:
+        db.execute("UPDATE internal.fitted SET model = 'damaged'::BLOB")
+    with pytest.raises(PlantwatchError, match=r"unit: A stored model .* plantwatch backfill"):
+        catch_up(site)
+    recompute(site)
+    assert_same_tables(tables(tmp_path), before)
