@@ -18,7 +18,7 @@ from ..storage.tags import read_tags
 from .alarm import alarm_row
 from .align import Grid
 from .cursor import Cursor
-from .gates import failures
+from .gates import Check, failures
 from .grid_window import GridWindow
 from .labels import labels_of, with_known_end
 from .monitor_gates import PLAN
@@ -161,8 +161,24 @@ def _resume(run: Run, track: Track, stale_from: datetime | None) -> None:
         track.cursor = cursor = Cursor.from_bytes(blob)
         if cursor.model_id and (fitted := read_fitted(run.db, cursor.model_id)):
             track.model = load_monitor(fitted["model"])
-    except PlantwatchError as error:  # `plantwatch retrain` would stop here too.
-        cure = f"To do so, run: plantwatch backfill {run.site.folder}"
-        raise PlantwatchError(f"{track.name}: {error} {cure}") from None
+    except PlantwatchError:  # Damaged, or another version's. The measurements give it again.
+        monitor_results.clear(run.db, track.name)
+        track.cursor = Cursor()
+        run.note([_unreadable(track.name)])
+        return
     if cursor.episode:  # It may have gone on, or ended, in the rows that were just dropped.
         save_alarms(run.db, [alarm_row(track, cursor.episode, run.tags, is_open=True)])
+
+
+def _unreadable(monitor: str) -> Check:
+    return Check(
+        stage="train",
+        subject=monitor,
+        expectation="the stored model can be read",
+        observed=0,
+        is_passed=False,
+        effect="warn",
+        monitor=monitor,
+        ts=None,
+        message="Its stored model could not be read, so its history was computed anew.",
+    )

@@ -18,7 +18,6 @@ from sites import (
 )
 
 from plantwatch.flows.chain import catch_up, recompute, train_now
-from plantwatch.models.errors import PlantwatchError
 from plantwatch.storage.paths import SitePaths
 
 pytestmark = pytest.mark.usefixtures("quick_gates")
@@ -132,13 +131,12 @@ def test_the_model_in_service_is_compared_with_the_one_before(tmp_path, command)
     assert command("models", tmp_path, "compare", SECOND)[1].split()[:2] == [FIRST, SECOND]
 
 
-def test_the_cure_for_an_unreadable_model_works(tmp_path):
+@pytest.mark.parametrize("damage", ["fitted SET model", "checkpoints SET cursor"])
+def test_a_monitor_whose_model_cannot_be_read_is_computed_anew(tmp_path, damage):
     site = make_site(tmp_path, simulate(4))
     catch_up(site)
     before = tables(tmp_path)
     with duckdb.connect(SitePaths.of(tmp_path).database) as db:
-        db.execute("UPDATE internal.fitted SET model = 'damaged'::BLOB")
-    with pytest.raises(PlantwatchError, match=r"unit: A stored model .* plantwatch backfill"):
-        catch_up(site)
-    recompute(site)
+        db.execute(f"UPDATE internal.{damage} = 'damaged'::BLOB")
+    assert "unit: Its stored model could not be read" in str(catch_up(site))
     assert_same_tables(tables(tmp_path), before)
