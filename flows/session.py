@@ -15,7 +15,7 @@ from importlib import import_module
 from typing import Any
 
 from ..models.errors import SettingsError
-from ..tasks.memory import share_freed_memory
+from ..tasks.tuning import tune_process
 from . import environment
 from .temporary_server import ServerError, TemporaryServer
 
@@ -34,7 +34,7 @@ def boot(*, with_services: bool = False) -> TemporaryServer | None:
     It lasts as long as the process. To learn whether a profile names a server takes the import
     of Prefect, which is time that the temporary one has better spent booting.
     """
-    share_freed_memory()
+    tune_process()
     environment.keep_prefect_quiet()
     environment.reach_directly("127.0.0.1", "localhost")
     environment.provide_a_home()

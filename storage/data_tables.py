@@ -74,7 +74,7 @@ FILE_TAGS = table(
     numbers=("BIGINT", "Good readings that are numbers."),
     switches=("BIGINT", "Good readings that are true/false or on/off."),
     words=("BIGINT", "Good readings that are other words."),
-    first=("BIGINT", "Its earliest reading."),
+    first=("BIGINT", "Its earliest reading; NULL for an empty column."),
     last=("BIGINT", "Its latest reading."),
     spacing=("BIGINT", "Median time between its first readings."),
 )

@@ -101,7 +101,8 @@ def read_holdings(db: DuckDBPyConnection) -> list[Row]:
                SELECT file_tags.*, source, source_number, -(stamp = 'end')::BIGINT AS shift,
                       epoch_us(last_reading_at) AS file_last,
                       {'at': first, 'path': path} AS age
-               FROM internal.file_tags JOIN files USING (stored_as) WHERE status = 'read'
+               FROM internal.file_tags JOIN files USING (stored_as)
+               WHERE status = 'read' AND first IS NOT NULL
            )
            SELECT key, arg_min(tag, age) AS tag, arg_max(unit, (file_last, age)) AS unit,
                   sum(words) > sum(numbers) + sum(switches) AS is_text,

@@ -13,6 +13,16 @@ def read_tags(db: DuckDBPyConnection) -> list[Row]:
     return fetch(db, "FROM tags ORDER BY tag")
 
 
+def read_columns(db: DuckDBPyConnection) -> list[Row]:
+    """What settings may name: the tags, and the columns that have been empty so far."""
+    return fetch(
+        db,
+        """FROM tags UNION ALL BY NAME
+           SELECT min(tag) AS tag FROM internal.file_tags GROUP BY key HAVING count(first) = 0
+           ORDER BY tag""",
+    )
+
+
 def replace_tags(db: DuckDBPyConnection, rows: Sequence[Row]) -> None:
     """Make `rows` the whole table, writing nothing if it already is."""
     if (ordered := sorted(rows, key=lambda row: row["tag"])) != read_tags(db):

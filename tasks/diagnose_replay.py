@@ -14,7 +14,7 @@ from ..storage.database import Row
 from ..storage.explanations import model_spans
 from ..storage.measurements import read_grid
 from ..storage.models import read_fitted
-from ..storage.tags import read_tags
+from ..storage.tags import read_columns
 from .decisions import check_monitor
 from .partition import Rows, partition
 from .selection import Selection, select
@@ -35,7 +35,7 @@ class Replay:
         """Raises SettingsError if site.toml, which defines the states, no longer fits."""
         site = load_site(site_folder)
         name = check_monitor(monitor["monitor"], site.monitors)
-        return cls(db, monitor, select(site, name, read_tags(db)))
+        return cls(db, monitor, select(site, name, read_columns(db)))
 
     @property
     def interval(self) -> timedelta:

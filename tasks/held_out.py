@@ -1,4 +1,4 @@
-"""Holds a candidate against the model in service, on rows that neither has learnt from.
+"""Holds a candidate against the model in service, on the latest rows of its window.
 
 The candidate itself uses the whole window, so a trial fit without the last fifth stands in.
 """

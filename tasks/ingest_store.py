@@ -16,6 +16,7 @@ from ..storage.readings import PartWriter, read_summary, stored_names, write_rea
 from ..storage.series import DAY, Series
 from .ingest_stretches import PART_DAYS, Stretch, repeats_between_parts, stretch_of, without_strays
 from .reading import Export, ReadError, Readings, open_export, tag_key
+from .reading.export import IS_EMPTY
 from .wording import counted
 
 _READINGS_IN_MEMORY = 2_000_000
@@ -162,6 +163,11 @@ class _Intake:
                 **self._tally(key, stretches),
             }
             for key, stretches in by_key.items()
+        ]
+        tags += [
+            {"stored_as": path.name, "key": tag_key(name), "tag": name}
+            for name, why in export.left_out.items()
+            if why == IS_EMPTY
         ]
         return {"found": fields, "tags": tags}
 

@@ -63,8 +63,8 @@ TRAIN = Gate(
             "alarms and labels leave at least a third of the window's rows",
             "kept_share",
             "set_aside",
-            "Only {kept_share:.0%} of the window is free of alarms and fault labels. If the "
-            "plant was well, label the period as normal.",
+            "Only {kept_share:.0%} of the window is free of alarms and fault labels. If an alarm "
+            "was harmless, label the period as normal.",
             minimum=1 / 3,
         ),
         Rule(
@@ -162,6 +162,13 @@ PUBLISH = Gate(
             "scores holds {stored_rows:,} rows of this monitor where {grid_rows:,} are due.",
             minimum=0,
             maximum=0,
+        ),
+        Rule(
+            "the tag has had a reading",
+            "has_readings",
+            "warn",
+            "{subject} is not watched, as its column has always been empty.",
+            minimum=1,
         ),
     ),
 )

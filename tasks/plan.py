@@ -14,7 +14,7 @@ from ..storage.alarms import read_alarms, save_alarms
 from ..storage.changes import take_changes
 from ..storage.database import Row, transaction
 from ..storage.models import read_fitted
-from ..storage.tags import read_tags
+from ..storage.tags import read_columns
 from .alarm import alarm_row
 from .align import Grid
 from .cursor import Cursor
@@ -39,7 +39,7 @@ def plan(
 ) -> None:
     """Fill `run.tracks`. The measurements are those of `run.db` unless others are given."""
     measurements = measurements or run.reader
-    run.tags = {row["tag"]: row for row in read_tags(measurements)}
+    run.tags = {row["tag"]: row for row in read_columns(measurements)}
     for check in failures(run.failed, "stop"):  # The align gate names the monitors that it stops.
         if check.subject in run.site.monitors:
             run.stopped[check.subject] = str(check.message)

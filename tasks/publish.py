@@ -21,7 +21,14 @@ from .track import Track
 def conclude(run: Run) -> None:
     """Check that each monitor's results are whole, and write down where each one stands."""
     stored = count_scores(run.db)
-    checks = run.gate(PUBLISH, [_profile(track, stored.get(track.name, 0)) for track in run.tracks])
+    profile = [_profile(track, stored.get(track.name, 0)) for track in run.tracks]
+    profile += [
+        {"subject": tag, "monitor": track.name, "ts": track.now, "has_readings": False}
+        for track in run.tracks
+        for tag in track.selection.watched
+        if run.tags[tag]["first_reading_at"] is None
+    ]
+    checks = run.gate(PUBLISH, profile)
     earlier = {row["monitor"]: row for row in read_monitors(run.db)}
     current = {track.name: _monitor_row(track) for track in run.tracks}
     monitors = [

@@ -34,7 +34,12 @@ _UNFINISHED_REDO = "unfinished_redo"
 def stage(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
     @wraps(function)
     def call(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Result:
-        return (_as_task(function) if _is_in_a_flow() else function)(*args, **kwargs)
+        if not _is_in_a_flow():
+            return function(*args, **kwargs)
+        # Prefect keeps a task's result until the flow ends, so the rows go round it.
+        results: list[Result] = []
+        _task_named(function.__name__)(lambda: results.append(function(*args, **kwargs)))
+        return results.pop()
 
     return call
 
@@ -45,12 +50,15 @@ def _is_in_a_flow() -> bool:
 
 
 @cache
-def _as_task(function: Callable[..., Any]) -> Any:
+def _task_named(name: str) -> Any:
     from prefect import task
     from prefect.cache_policies import NO_CACHE
 
     # Whatever the profile says: a stage changes its Run, so only the whole chain can be retried.
-    return task(cache_policy=NO_CACHE, persist_result=False, retries=0)(function)
+    def do(work: Callable[[], None]) -> None:
+        work()
+
+    return task(name=name, cache_policy=NO_CACHE, persist_result=False, retries=0)(do)
 
 
 @stage

@@ -82,7 +82,7 @@ def _job(run: Run, track: Track, cause: str, baseline: Row) -> TrainingJob:
 
 
 def _is_born(tag: Row, now: datetime) -> bool:
-    return tag["first_reading_at"] is None or tag["first_reading_at"] <= now
+    return tag["first_reading_at"] is not None and tag["first_reading_at"] <= now
 
 
 def _tag_profile(training: Training) -> list[Row]:

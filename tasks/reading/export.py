@@ -21,6 +21,8 @@ _CURES = {
     TOO_MANY: " Decimal commas in a comma-separated file need quotes, or another separator.",
 }
 
+IS_EMPTY = "is empty"
+
 
 class Export:
     """All but `path` is filled in while `readings` runs."""
@@ -106,7 +108,7 @@ class Export:
         for layout in reader.sections.layouts:
             self.left_out |= layout.left_out
             if not layout.tag_columns:
-                self.left_out |= {channel.name: "is empty" for channel in layout.channels}
+                self.left_out |= {channel.name: IS_EMPTY for channel in layout.channels}
         self.left_out = {
             name: why for name, why in self.left_out.items() if tag_key(name) not in self._names
         }

@@ -123,6 +123,19 @@ def test_changed_data_is_scored_again_from_where_it_changed(tmp_path, change):
     assert outcome.headline.startswith("432 rows scored, 1 model")  # From the retraining of day 5.
 
 
+def test_a_column_that_is_empty_at_first_can_be_named_and_joins_later(tmp_path):
+    frame = simulate()
+    frame.loc[between(frame, 0, 4.2), "d"] = np.nan
+    settings = MONITOR + 'tags = ["a", "b", "c", "d"]\n[tags.d]\nunit = "m"'
+    nightly = make_site(tmp_path / "nightly", None, settings)
+    for first, last in [(0, 4), (4, 8)]:
+        write_export(nightly.folder, f"{first}.csv", frame[between(frame, first, last)])
+        catch_up(nightly)
+    catch_up(make_site(tmp_path / "whole", frame, settings))
+    assert_same_tables(tables(nightly.folder), tables(tmp_path / "whole"))
+    assert "d" in query(nightly.folder, "FROM models WHERE status = 'active'")["tags"].item()
+
+
 def test_results_outlive_the_exports(tmp_path):
     site = make_site(tmp_path, simulate(fault=(4, 4.2)))
     catch_up(site)
@@ -179,7 +192,9 @@ def test_every_grid_row_has_a_score_or_the_reason_for_none(tmp_path):
     frame.loc[between(frame, 3.5, 3.75), "mode"] = 7
     frame.loc[between(frame, 6, 6.25), "power"] = 0
     settings = MONITOR + 'when = "power > 50"\ntags = ["?", "const*", "empt*", "twin"]'
-    catch_up(make_site(tmp_path, frame[~between(frame, 4, 4.5)], settings))
+    outcome = catch_up(make_site(tmp_path, frame[~between(frame, 4, 4.5)], settings))
+    for warning in ("empty is not watched", "constant is left out", "twin is identical to a"):
+        assert warning in str(outcome)
     scores = query(tmp_path, "FROM scores ORDER BY ts").set_index("ts")
     assert (scores.index == frame.index).all()
     assert (scores["fault_index"].isna() == scores["reason"].notna()).all()
