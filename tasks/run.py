@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from pathlib import Path
+from threading import Semaphore
 
 import pandas as pd
 from duckdb import DuckDBPyConnection
@@ -20,6 +21,8 @@ from .gates import Check, Gate, Judge, Profile, failures, validate
 from .grid_window import GridWindow
 from .spread import Spread, on_threads
 from .track import Track
+
+_MOST_WRITES_WAITING = 3
 
 
 class Run:
@@ -39,6 +42,7 @@ class Run:
     ) -> None:
         self.site, self.published = site, published
         self._db, self._writer, self._write = db, ThreadPoolExecutor(1), None
+        self._waiting = Semaphore(_MOST_WRITES_WAITING)
         self.reader = db.cursor()  # For what `store_meanwhile` does not write.
         self.spread, self.judge = spread, judge
         self.journal = Journal(SitePaths.of(site.folder))
@@ -62,7 +66,16 @@ class Run:
 
     def store_meanwhile(self, write: Callable[[DuckDBPyConnection], None]) -> None:
         """Write on another thread, as DuckDB leaves the interpreter free for the next fits."""
-        self._write = self._writer.submit(write, self.db)
+        earlier = self._write
+
+        def after_the_earlier() -> None:
+            if earlier:
+                earlier.result()  # If that failed, this one must not be stored either.
+            write(self._db)
+
+        self._waiting.acquire()
+        self._write = self._writer.submit(after_the_earlier)
+        self._write.add_done_callback(lambda _: self._waiting.release())
 
     def close(self) -> None:
         """Let a last write finish, and give up the second connection."""

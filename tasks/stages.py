@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from typing import Any, ParamSpec, TypeVar
 
 from ..storage.changes import mark_changed
@@ -36,9 +36,9 @@ def stage(function: Callable[Parameters, Result]) -> Callable[Parameters, Result
     def call(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Result:
         if not _is_in_a_flow():
             return function(*args, **kwargs)
-        # Prefect keeps a task's result until the flow ends, so the rows go round it.
-        results: list[Result] = []
-        _task_named(function.__name__)(lambda: results.append(function(*args, **kwargs)))
+        # Prefect keeps a task's arguments and result until the flow ends, so both go round it.
+        waiting, results = [partial(function, *args, **kwargs)], []
+        _task_named(function.__name__)(lambda: results.append(waiting.pop()()))
         return results.pop()
 
     return call
