@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -106,8 +107,9 @@ def night_seconds(site: Path, days: int) -> tuple[float, float]:
 
 def reference(folder: Path) -> Iterator[Result]:
     site = new_site(folder / "reference", YEAR, MONITORS)
-    read = seconds_of(lambda: plain_read(site / "data"), 3)
-    cost = plantwatch("backfill", site)
+    reading = partial(plain_read, site / "data")
+    before, cost = seconds_of(reading, 3), plantwatch("backfill", site)
+    read = (before + seconds_of(reading, 3)) / 2  # A shared machine's pace changes by the minute.
     yield "backfill / plain read", f"{cost.seconds:.1f} s / {read:.1f} s", cost.seconds / read, 20
     yield "backfill's memory / 2 GB", f"{cost.gigabytes:.2f} GB", cost.gigabytes / 2, 1
     night, start_up = night_seconds(site, YEAR)

@@ -128,8 +128,12 @@ class Track:
         return start, max(episodes, default=start)
 
     def _adoption_row(self) -> int | None:
-        trouble, adopt_after = self.cursor.trouble, self.timeline.adopt_after
-        return trouble[0] + self.cursor.paused + adopt_after if trouble and adopt_after else None
+        """When the present trouble will have lasted `adopt_after`; None if there is none."""
+        cursor, adopt_after = self.cursor, self.timeline.adopt_after
+        if not (cursor.trouble and adopt_after):
+            return None
+        is_over = cursor.episode is None and cursor.row - cursor.trouble[1] >= self.calm_rows
+        return None if is_over else cursor.trouble[0] + cursor.paused + adopt_after
 
     def _is_ripe_for_adoption(self) -> bool:
         """The alarm has lasted `adopt_after`, is not over, and nobody has called it a fault."""
@@ -139,10 +143,9 @@ class Track:
         alarm_end = cursor.trouble[1]
         # An episode stays open through a shutdown, so being open does not show that it lasted.
         has_lasted = adoption - alarm_end < self.calm_rows
-        is_over = cursor.episode is None and cursor.row - alarm_end >= self.calm_rows
         faults = (self._span_of(label) for label in self.labels if label["kind"] != "normal")
         is_labelled = any(start < alarm_end <= end for start, end in faults)
-        return has_lasted and not is_over and not is_labelled
+        return has_lasted and not is_labelled
 
     def _row_of(self, decision: Row) -> int:
         return self.timeline.row_from(decision["effective_at"])

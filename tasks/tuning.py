@@ -21,7 +21,7 @@ def tune_process() -> None:
     sys.setswitchinterval(0.001)  # A thread that comes back from NumPy waits for this long.
     if platform.libc_ver()[0] == "glibc":
         mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_ARENA_MAX, 2)
+        mallopt(_M_ARENA_MAX, 1)
         mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
-        mallopt(_M_TRIM_THRESHOLD, 128 * 2**20)
+        mallopt(_M_TRIM_THRESHOLD, 256 * 2**20)
         os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
