@@ -52,7 +52,8 @@ def measure(*arguments: object) -> Cost:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
                 peak = max(peak, sum(each.memory_info().rss for each in family))
-            time.sleep(0.1)
+            with suppress(psutil.TimeoutExpired):  # Looking oftener would slow what is measured.
+                process.wait(0.5)
     if process.returncode:
         raise SystemExit(f"{arguments} ended with status {process.returncode}.")
     return Cost(time.perf_counter() - start, peak / 1e9)

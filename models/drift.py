@@ -37,33 +37,47 @@ def measure_levels(values: pd.DataFrame, states: pd.Series | None) -> Levels:
     kept = np.flatnonzero(~np.isnan(x).all(axis=1))
     if len(kept) > _MOST_ROWS:  # At random, as every k-th row could fall in step with a cycle.
         kept = np.random.default_rng(0).choice(kept, _MOST_ROWS, replace=False)
-    sample = pd.DataFrame(x[kept])
-    by_state = sample.groupby(np.full(len(kept), "") if states is None else states.array[kept])
-    medians = by_state.median().where(by_state.count() >= _LEAST_ROWS)
-    deviations = sample.to_numpy() - medians.to_numpy()[by_state.ngroup().to_numpy(dtype=int)]
+    labels = np.zeros(len(kept)) if states is None else states.iloc[kept]
+    codes, names = pd.factorize(labels, sort=True)
+    sample = x[kept]
+    medians = np.array([_medians(sample[codes == code]) for code in range(len(names))])
+    deviations = sample - medians[codes]
     counts = np.maximum(np.isfinite(deviations).sum(axis=0), 1)
     deviations = np.nan_to_num(deviations)
     bound = np.quantile(np.abs(deviations), 0.995, axis=0)
     scaled = np.clip(deviations, -bound, bound) / np.sqrt(counts)
     return Levels(
         tags=list(values.columns),
-        states=[str(state) for state in medians.index],
-        rows=by_state.size().to_numpy(),
-        medians=medians.to_numpy(),
+        states=[""] if states is None else [str(name) for name in names],
+        rows=np.bincount(codes),
+        medians=medians,
         covariance=scaled.T @ scaled,
     )
 
 
+def _medians(rows: np.ndarray) -> np.ndarray:
+    ordered, count = np.sort(rows, axis=0), np.isfinite(rows).sum(axis=0)  # NaN sorts last.
+    middle = np.take_along_axis(ordered, np.stack([(count - 1) // 2, count // 2]), axis=0)
+    return np.where(count >= _LEAST_ROWS, middle.mean(axis=0), np.nan)
+
+
 def compare_levels(baseline: Levels, now: Levels) -> pd.DataFrame:
     """By tag: its level `before` and `after` in today's mix of states, and its old `spread`."""
-    before = pd.DataFrame(baseline.medians, baseline.states, baseline.tags)
-    after = pd.DataFrame(now.medians, now.states, now.tags)
-    weights = (after - before).notna().mul(pd.Series(now.rows, now.states), axis=0).fillna(0)
-    spread = pd.Series(np.sqrt(np.diag(baseline.covariance)), baseline.tags)
-    tags = [tag for tag in now.tags if weights[tag].sum() > 0 and spread[tag] > 0]
-    weights = weights[tags] / weights[tags].sum()
-    levels = {"before": (before * weights).sum(), "after": (after * weights).sum()}
-    return pd.DataFrame({**levels, "spread": spread}).loc[tags]
+    _, old_states, states = np.intersect1d(baseline.states, now.states, return_indices=True)
+    tags, old_tags, new_tags = np.intersect1d(baseline.tags, now.tags, return_indices=True)
+    before = baseline.medians[np.ix_(old_states, old_tags)]
+    after = now.medians[np.ix_(states, new_tags)]
+    weights = ~np.isnan(after - before) * now.rows[states, None]
+    spread, total = np.sqrt(np.diag(baseline.covariance))[old_tags], weights.sum(axis=0)
+    is_known = (total > 0) & (spread > 0)
+    columns = {
+        "before": np.nansum(before * weights, axis=0) / np.maximum(total, 1),
+        "after": np.nansum(after * weights, axis=0) / np.maximum(total, 1),
+        "spread": spread,
+    }
+    return pd.DataFrame(
+        {name: each[is_known] for name, each in columns.items()}, tags[is_known].tolist()
+    )
 
 
 def find_drifts(baseline: Levels, now: Levels, *, regressors: Sequence[str] = ()) -> list[Drift]:
@@ -78,8 +92,10 @@ def find_drifts(baseline: Levels, now: Levels, *, regressors: Sequence[str] = ()
         return []
     tags, actual, scale = list(moves.index), moves["after"].to_numpy(), moves["spread"].to_numpy()
     shift = (actual - moves["before"].to_numpy()) / scale
-    covariance = pd.DataFrame(baseline.covariance, baseline.tags, baseline.tags).loc[tags, tags]
-    correlation = covariance.to_numpy() / np.outer(scale, scale) + _RIDGE * np.eye(len(tags))
+    kept = [baseline.tags.index(tag) for tag in tags]
+    correlation = baseline.covariance[np.ix_(kept, kept)] / np.outer(
+        scale, scale
+    ) + _RIDGE * np.eye(len(tags))
     is_given = np.isin(tags, regressors)
 
     def drift(i: int, residual: float, sigmas: float) -> Drift:

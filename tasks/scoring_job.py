@@ -102,7 +102,7 @@ def _scores_table(
             "fault_index": _nullable(fault_index),
             "is_flagged": is_flagged,
             "is_alarm": is_alarm,
-            "reason": pa.array(reason, pa.string(), mask=is_scored),
+            "reason": _reasons(reason, is_scored),
             "tags_used": pa.array(tags_used.astype(np.int32), mask=~is_scored),
         }
     )
@@ -145,6 +145,12 @@ def _contributions_table(monitor: str, scored: Scored, rows: Rows) -> pa.Table:
             "expected": _nullable(scored.expected[tags].to_numpy(dtype=float)[row, tag]),
         }
     )
+
+
+def _reasons(reason: np.ndarray, is_scored: np.ndarray) -> pa.Array:
+    if is_scored.all():  # Far quicker than converting that many empty strings.
+        return _repeated(None, len(reason))
+    return pa.array(reason, pa.string(), mask=is_scored)
 
 
 def _repeated(text: str | None, count: int) -> pa.Array:
