@@ -84,12 +84,13 @@ def write_demo_site(folder: Path, *, end: datetime | None = None) -> list[Plante
 def _write_planted(path: Path, planted: list[Planted]) -> None:
     """In the layout that `plantwatch label --import` and `evaluate --labels` read."""
     kinds = {"process": "fault", "sensor": "maintenance"}
+    monitors = {"ras_ph": "treatment", "air_pressure": "aeration"}
     with path.open("w", newline="", encoding="utf-8") as file:
         table = csv.writer(file)
-        table.writerow(["start", "end", "kind", "tag", "note"])
+        table.writerow(["start", "end", "kind", "monitor", "tag", "note"])
         table.writerows(
-            [each.started_at, each.ended_at, kinds[each.kind], each.tag, each.description]
-            for each in planted
+            [p.started_at, p.ended_at, kinds[p.kind], monitors.get(p.tag), p.tag, p.description]
+            for p in planted
         )
 
 
