@@ -4,7 +4,15 @@ import sys
 
 from ..studies import run_studies
 
-STUDIES = ("tennessee-eastman", "skab", "three-state", "plants", "stationary", "diagnosis")
+STUDIES = (
+    "tennessee-eastman",
+    "skab",
+    "three-state",
+    "plants",
+    "stationary",
+    "unruly",
+    "diagnosis",
+)
 
 if __name__ == "__main__":
     sys.exit(run_studies(__package__, __doc__, STUDIES))

@@ -58,12 +58,11 @@ def level_limits(distances: np.ndarray, tags: int, alpha: float) -> np.ndarray:
 
 @dataclass(frozen=True)
 class MovingLimits:
-    """The limits of `shift` and `noise`, and how much room of each kind they were given, 0 to 1."""
+    """Each tag's limits of `shift` and `noise`, and its room for excursions, 0 to 1."""
 
-    shift: float
+    shift: np.ndarray
     noise: np.ndarray
-    restless: float
-    eventful: float
+    eventful: np.ndarray
 
     @classmethod
     def of(
@@ -71,8 +70,7 @@ class MovingLimits:
     ) -> "MovingLimits":
         """From (tags, rows) moving averages, and each tag's degree of wander."""
         tags, rows = shifts.shape
-        freedom = max(rows * SHIFT_WEIGHT * _FREEDOM_OF_A_SPAN, 3.0)
-        normal = -float(scipy.special.stdtrit(freedom, alpha / (2 * tags)))
+        normal = normal_shift(tags, rows, alpha)
         shift = max(tail_limit(np.maximum(shifts.max(axis=0), -shifts.min(axis=0)), alpha), normal)
         peaks = variances.max(axis=0)
         restless = float(np.interp(np.mean(wander**2), _RESTLESS, (0, 1)))
@@ -80,7 +78,28 @@ class MovingLimits:
         shift *= np.sqrt(1 + restless * (_RESTLESS_SHIFT_FACTOR**2 - 1))
         room = max(restless * _RESTLESS_NOISE_PEAKS, eventful * _EVENTFUL_NOISE_PEAKS)
         noise = _lognormal_limits(variances, alpha / tags) + room * tail_limit(peaks, alpha)
-        return cls(max(float(shift), eventful * _EVENTFUL_SHIFT), noise, restless, eventful)
+        shift = max(float(shift), eventful * _EVENTFUL_SHIFT)
+        return cls(np.full(tags, shift), noise, np.full(tags, eventful))
+
+    def tightened(self, is_chosen: np.ndarray, own: "MovingLimits") -> "MovingLimits":
+        """The chosen tags take their `own` limits, where those are tighter."""
+
+        def lower(every: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+            every = every.copy()
+            every[is_chosen] = np.minimum(every[is_chosen], chosen)
+            return every
+
+        return MovingLimits(
+            lower(self.shift, own.shift),
+            lower(self.noise, own.noise),
+            lower(self.eventful, own.eventful),
+        )
+
+
+def normal_shift(tags: int, rows: int, alpha: float) -> float:
+    """The limit of `shift` under normal theory."""
+    freedom = max(rows * SHIFT_WEIGHT * _FREEDOM_OF_A_SPAN, 3.0)
+    return -float(scipy.special.stdtrit(freedom, alpha / (2 * tags)))
 
 
 def _lognormal_limits(variances: np.ndarray, alpha: float) -> np.ndarray:

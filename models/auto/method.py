@@ -43,7 +43,7 @@ class Auto:
 
     scaling: Scaling
     states: tuple[State, ...]
-    shift_limit: float
+    shift_limits: np.ndarray
     noise_limits: np.ndarray
     fence: Fence | None
     stillness: RestLimits
@@ -55,7 +55,7 @@ class Auto:
         return cls(
             scaling=trained.scaling,
             states=trained.states,
-            shift_limit=trained.limits.shift,
+            shift_limits=trained.limits.shift,
             noise_limits=trained.limits.noise,
             fence=trained.fence,
             stillness=RestLimits.fit(rows.values),
@@ -81,9 +81,13 @@ class Auto:
         if self.fence:
             beyond = self.fence.excess(rows.values).max(axis=1)
             distances = np.maximum(distances, beyond * found.distance_limits)
+        # One limit is shown, the tightest. A tag with a wider one counts for so much less.
+        shift_limit = float(self.shift_limits.min())
+        weights, sizes = shift_limit / self.shift_limits, np.abs(shifts)
+        sizes[weights < 1] *= weights[weights < 1, None]
         traces = {
             "level": Trace(distances, found.distance_limits),
-            "shift": Trace(np.abs(shifts).max(axis=0), self.shift_limit),
+            "shift": Trace(sizes.max(axis=0), shift_limit),
             "noise": Trace(noise, 1.0),
         }
 
@@ -95,7 +99,7 @@ class Auto:
             for tag, rest in rests.items():
                 stillness[:, tag] = rest[at] / self.stillness.limits[tag]
             ratios = [trace.ratio[at] for trace in traces.values()]
-            evidence = zip((level, shift, noises.T[at]), ratios, strict=True)
+            evidence = zip((level, shift * weights**2, noises.T[at]), ratios, strict=True)
             return combined(*evidence, stillness=stillness), expected
 
         used = found.straight.present
@@ -111,7 +115,7 @@ class Auto:
     def _shifts(self, found: Residuals, memory: Memory) -> tuple[np.ndarray, Memory]:
         """Each tag's lasting offset from where the others put it, in standard deviations."""
         free, after = moving_shifts(found.pulls, found.row_sigma, memory)
-        limits = np.full(len(free), self.shift_limit)
+        limits = self.shift_limits
         up, after["above"] = let_go(free, limits, SHIFT_WEIGHT, memory.get("above"))
         down, after["below"] = let_go(-free, limits, SHIFT_WEIGHT, memory.get("below"))
         return np.maximum(up, 0.0) - np.maximum(down, 0.0), after

@@ -26,7 +26,14 @@ def notes_on(trained: Trained, rows: Rows) -> Iterator[str]:
             yield f'"{rows.tags[tag]}" has too few values in state "{name}" to be watched.'
     for tag in np.flatnonzero(trained.wander > _NOTABLE):
         yield f'"{rows.tags[tag]}" wandered in training, so its level is watched only loosely.'
-    if trained.wildest is not None and trained.limits.eventful > _NOTABLE:
+    is_dulled = trained.limits.eventful > _NOTABLE
+    if not is_dulled.all():
+        for tag in np.flatnonzero(is_dulled):
+            yield (
+                f'"{rows.tags[tag]}" had lasting excursions in training, or moves with a tag that '
+                "had, so only large ones will alarm in it."
+            )
+    elif trained.wildest is not None:
         yield (
             "Lasting excursions are common in the training rows, so only large ones will alarm, "
             f'in any tag. "{rows.tags[trained.wildest]}" has the largest: without it the others '

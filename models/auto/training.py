@@ -16,6 +16,7 @@ from .limits import MovingLimits
 from .scaling import Scaling
 from .smoothing import moving_shifts, moving_variances
 from .state import State, fit_forecast, fit_levels
+from .unruly import limits_by_tag
 
 _FEWEST_ROWS = 30
 _ROWS_PER_TAG = 2
@@ -80,8 +81,8 @@ def train(rows: Rows, alpha: float) -> Trained:
 
     shifts, _ = moving_shifts(pulls[is_kept].T.copy(), row_sigma.take(codes[is_kept], axis=1), {})
     variances, _ = moving_variances(errors[is_kept].T.copy(), {})
-    limits = MovingLimits.of(shifts, variances, wander, alpha)
-    steps, eventful = scaling.resolution * scaling.scale, limits.eventful
+    limits = limits_by_tag(x, is_kept, shifts, variances, wander, alpha)
+    steps, eventful = scaling.resolution * scaling.scale, float(limits.eventful.max())
     fence = Fence.around(values[~is_spike], steps, eventful) if eventful else None
     wildest = int(np.abs(shifts).max(axis=1).argmax()) if eventful else None
     in_order = tuple(states[code] for code in range(len(members)))
