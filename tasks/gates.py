@@ -59,7 +59,9 @@ def by_great_expectations(gate: Gate, observed: pd.DataFrame) -> dict[str, set[i
     """Validate the profile against the gate's suite."""
     batches = _batch_definition(threading.get_ident())
     from great_expectations import ExpectationSuite
-    from great_expectations.expectations import ExpectColumnValuesToBeBetween
+    from great_expectations.expectations.core.expect_column_values_to_be_between import (
+        ExpectColumnValuesToBeBetween,
+    )
 
     expectations = [
         ExpectColumnValuesToBeBetween(
