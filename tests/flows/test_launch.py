@@ -62,6 +62,7 @@ def test_no_server_is_left_when_the_command_is_killed(site, tmp_path):
     with running("plantwatch.app", "run", site, env=environment(tmp_path)) as command:
         servers = eventually(lambda: descendants(command))
         command.kill()
+        command.wait()  # Or leaving the block would end the server, and prove nothing.
     eventually(lambda: not any(map(is_alive, servers)), seconds=60)
     assert not list((tmp_path / "tmp").iterdir())
 
