@@ -136,7 +136,7 @@ def _changed_basis(old: dict[str, Any] | None, new: dict[str, Any]) -> datetime 
     if not set(old["tags"]) <= set(new["tags"]):
         return BEGINNING
     # Alarms and the reasons of models quote labels and units.
-    if any(new["names"][tag] != names for tag, names in old.get("names", {}).items()):
+    if any(new["names"][tag] != names for tag, names in old["names"].items()):
         return BEGINNING
     before, after = (
         {tuple(entry) for entry in (*basis["labels"], *basis["decisions"])} for basis in (old, new)

@@ -50,12 +50,12 @@ def publish(run: Run) -> Outcome:
     """Copy the journal in, with this run's entry as it will end, and replace results.duckdb."""
     outcome = summarise(run)
     ending = {"ended_at": datetime.now(UTC), "status": outcome.status, "message": outcome.headline}
-    run.entry = own_entry = {**run.entry, **ending}
+    run.entry = {**run.entry, **ending}
     with transaction(run.db):
         for table in journal_tables.TABLES:
             rows = run.journal.rows(table)
             if table is journal_tables.RUNS:
-                rows = [own_entry if row["run_id"] == own_entry["run_id"] else row for row in rows]
+                rows = [run.entry if row["run_id"] == run.entry["run_id"] else row for row in rows]
             replace_rows(run.db, table, rows)
     run.close()
     run.db.execute("CHECKPOINT")  # Closing does this too, but says nothing if the disk is full.

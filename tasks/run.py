@@ -26,10 +26,7 @@ _MOST_WRITES_WAITING = 3
 
 
 class Run:
-    """A site's open work database and the monitors that are going through it.
-
-    Not a dataclass, because Prefect would walk its fields each time a task is given one.
-    """
+    """A site's open work database and the monitors that are going through it."""
 
     def __init__(
         self,
