@@ -38,17 +38,24 @@ class Journal:
     def rewrite(self, table: TableSchema[R], change: Callable[[R], R]) -> None:
         """Put each row through `change`, all or none. An entry made meanwhile has to wait."""
         with self._writing() as journal:
-            rows = _select(journal, table, {})
+            rows = _select(journal, table, *_where({}))
             _delete(journal, table, {})
             for row in rows:
                 _insert(journal, table, change(row))
 
     def rows(self, table: TableSchema[R], **equal: Any) -> list[R]:
         """The rows with these values. Reading leaves a journal of an older format as it is."""
+        return self._read(table, *_where(equal))
+
+    def rows_after(self, table: TableSchema[R], column: str, moment: datetime) -> list[R]:
+        """The rows whose time in `column` is after `moment`."""
+        return self._read(table, f'"{column}" > ?', [_stored(moment)])
+
+    def _read(self, table: TableSchema[R], condition: str, values: list[Any]) -> list[R]:
         if not self.path.exists():
             return []
         with self._connect() as journal:
-            return _select(journal, table, equal) if _columns(journal, table) else []
+            return _select(journal, table, condition, values) if _columns(journal, table) else []
 
     @contextmanager
     def _connect(self) -> Iterator[sqlite3.Connection]:
@@ -96,8 +103,9 @@ def _insert(journal: sqlite3.Connection, table: TableSchema[R], row: R) -> None:
     journal.execute(f"INSERT INTO {table.name} ({columns}) VALUES ({marks})", values)
 
 
-def _select(journal: sqlite3.Connection, table: TableSchema[R], equal: dict[str, Any]) -> list[R]:
-    condition, values = _where(equal)
+def _select(
+    journal: sqlite3.Connection, table: TableSchema[R], condition: str, values: list[Any]
+) -> list[R]:
     found = journal.execute(f"SELECT * FROM {table.name} WHERE {condition} ORDER BY rowid", values)
     names = [column[0] for column in found.description]
     times = {column.name for column in table.columns if column.type == "TIMESTAMPTZ"}

@@ -6,26 +6,32 @@ import os
 import shutil
 import socket
 import sys
-from datetime import timedelta
-from functools import partial
+from contextlib import nullcontext
 from importlib import import_module
 from typing import Any
 
 from .child import end_with_parent
 
-_POLL_EVERY = timedelta(seconds=30)
+_TICK_SECONDS = 2
 
 
 async def _serve() -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
+    class IdleServer(uvicorn.Server):
+        """Wakes seldom, where uvicorn's own wakes ten times a second."""
+
+        async def main_loop(self) -> None:
+            while not await self.on_tick(0):
+                await asyncio.sleep(_TICK_SECONDS)
+
     await _create_tables()
-    _poll_seldom()
+    _leave_out_background_worker()
     app = create_app(webserver_only=True)
     gc.freeze()
     gc.enable()
-    server = uvicorn.Server(uvicorn.Config(app, log_config=None, access_log=False, lifespan="on"))
+    server = IdleServer(uvicorn.Config(app, log_config=None, access_log=False, lifespan="on"))
     with socket.create_server(("127.0.0.1", 0)) as listener:
         serving = asyncio.create_task(server.serve([listener]))
         while not (server.started or serving.done()):
@@ -37,13 +43,11 @@ async def _serve() -> None:
         await serving
 
 
-def _poll_seldom() -> None:
-    """Prefect has no setting for how often its worker asks for background tasks. Nothing here
-    waits for those, and asking four times a second costs a watch as much as its ticks do."""
-    background_workers: Any = import_module("prefect.server.api.background_workers")
-    if worker := getattr(background_workers, "Worker", None):
-        pauses = dict.fromkeys(("minimum_check_interval", "scheduling_resolution"), _POLL_EVERY)
-        background_workers.Worker = partial(worker, **pauses)
+def _leave_out_background_worker() -> None:
+    """Prefect has no setting for this. Nothing here waits for the worker's tasks, and its asking
+    for them costs a watch as much as its ticks do."""
+    server: Any = import_module("prefect.server.api.server")
+    server.background_worker = lambda *_, **__: nullcontext()
 
 
 async def _create_tables() -> None:

@@ -18,6 +18,7 @@ from urllib.request import proxy_bypass
 
 from ...models.errors import SettingsError
 from ...tasks.common.network import reach_directly, users_network
+from ...tasks.common.stage import recorded
 from . import environment
 from .process_settings import tune_process
 from .temporary_server import ServerError, TemporaryServer
@@ -52,7 +53,8 @@ def boot() -> TemporaryServer | None:
 def prefect_session(*modules: str) -> Iterator[TemporaryServer | None]:
     """Flows called in the block use the configured server, or the temporary one that it yields.
 
-    `modules` are imported while the server boots.
+    `modules` are imported while the server boots. The temporary server keeps no task runs, so
+    stages do not spend their time on reporting to it.
     """
     server = boot()
     # A service manager's stop is to be as orderly as Ctrl-C.
@@ -78,7 +80,10 @@ def prefect_session(*modules: str) -> Iterator[TemporaryServer | None]:
 
         own = server.client_settings if server else {}
         try:
-            with settings.temporary_settings({getattr(settings, k): v for k, v in own.items()}):
+            with (
+                settings.temporary_settings({getattr(settings, k): v for k, v in own.items()}),
+                recorded(server is None),
+            ):
                 yield server
         except httpx.HTTPError as error:
             raise ServerError(

@@ -13,7 +13,7 @@ from ...models.errors import PlantwatchError
 from ...storage.journal import Journal
 from ...storage.lock import writer_lock
 from ...storage.paths import SitePaths
-from ...storage.repositories.alarms import read_alarms
+from ...storage.repositories.alarms import read_alarm_ids
 from ...storage.schema.journal_tables import RUNS, RunRecord
 from ...storage.schema.result_tables import CheckRecord
 from ...storage.snapshot.published import open_published
@@ -72,9 +72,9 @@ def _seen_alarms(db: DuckDBPyConnection, journal: Journal, paths: SitePaths) -> 
     """After a run that did not finish, the work database has alarms that nobody has seen."""
     runs = journal.rows(RUNS)
     if not runs or runs[-1].status in ("done", "set_aside"):
-        return frozenset(alarm.alarm_id for alarm in read_alarms(db))
+        return read_alarm_ids(db)
     with suppress(PlantwatchError), open_published(paths) as published:
-        return frozenset(alarm.alarm_id for alarm in read_alarms(published))
+        return read_alarm_ids(published)
     return frozenset()
 
 

@@ -1,12 +1,14 @@
 """Process alarms in the `alarms` table."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from datetime import datetime
 
 from duckdb import DuckDBPyConnection
 
 from ...models.errors import SettingsError, suggest
 from ..database import fetch, insert_rows
 from ..schema.result_tables import ALARMS, AlarmRecord
+from ..series import to_stamp
 
 
 def save_alarms(db: DuckDBPyConnection, alarms: Sequence[AlarmRecord]) -> None:
@@ -17,10 +19,32 @@ def save_alarms(db: DuckDBPyConnection, alarms: Sequence[AlarmRecord]) -> None:
         insert_rows(db, ALARMS, alarms)
 
 
-def read_alarms(db: DuckDBPyConnection, *, only_open: bool = False) -> list[AlarmRecord]:
-    """AlarmRecords of `alarms`, oldest first."""
-    condition = "ended_at IS NULL" if only_open else "true"
-    return fetch(db, AlarmRecord, f"FROM alarms WHERE {condition} ORDER BY started_at, alarm_id")
+def read_alarms(
+    db: DuckDBPyConnection, *, only_open: bool = False, since: datetime | None = None
+) -> list[AlarmRecord]:
+    """Rows of `alarms`, oldest first, without those that had ended by `since`."""
+    ended = "false" if only_open else f"epoch_us(ended_at) > {to_stamp(since)}" if since else "true"
+    sql = f"FROM alarms WHERE ended_at IS NULL OR {ended} ORDER BY started_at, alarm_id"
+    return fetch(db, AlarmRecord, sql)
+
+
+def read_alarm_ids(db: DuckDBPyConnection) -> frozenset[str]:
+    """The ids of all alarms."""
+    return frozenset(key for (key,) in db.execute("SELECT alarm_id FROM alarms").fetchall())
+
+
+def read_new_or_open(db: DuckDBPyConnection, seen: Collection[str]) -> list[AlarmRecord]:
+    """The alarms that are open or whose ids are not among `seen`, oldest first."""
+    sql = """FROM alarms WHERE ended_at IS NULL OR alarm_id IN (SELECT unnest(?::TEXT[]))
+             ORDER BY started_at, alarm_id"""
+    return fetch(db, AlarmRecord, sql, [list(read_alarm_ids(db).difference(seen))])
+
+
+def fingerprint_of_alarms(db: DuckDBPyConnection, until: datetime) -> str:
+    """Text that changes when any alarm does that had ended by `until`."""
+    sql = """SELECT bit_xor(hash(alarm_id, ended_at, priority, top_tags)) FROM alarms
+             WHERE ended_at <= ?"""
+    return str(db.execute(sql, [until]).fetchall()[0][0])
 
 
 def read_alarms_naming(db: DuckDBPyConnection, tags: Sequence[str]) -> list[AlarmRecord]:

@@ -112,7 +112,8 @@ class Delivery(Record):
         str,
         "Of an alarm: `settled`, `held`, or `listed` for the digest. Of a message: "
         "`owed`, or `sent` to one target. "
-        "`standing`: trouble that was announced and lasts. `horizon`: how far the data reached.",
+        "`standing`: trouble that was announced and lasts. `horizon`: how far the data reached, "
+        "with a fingerprint of the old alarms as its body.",
     ]
     subject: Annotated[str | None, "The message or the trouble."] = None
     target: Annotated[str | None, "A digest of the address, which may hold a secret."] = None

@@ -144,8 +144,8 @@ class Episodes:
         return [alarm for alarm in own[first:last] if alarm.seen_until > start]
 
 
-def read_episodes(db: DuckDBPyConnection) -> Episodes:
-    """All alarms of a work database or a snapshot."""
+def read_episodes(db: DuckDBPyConnection, since: datetime | None = None) -> Episodes:
+    """The alarms of a work database or a snapshot, without those that had ended by `since`."""
     ends = {monitor.monitor: monitor.scored_until for monitor in read_monitors(db)}
     latest = data_end(db) or _BEGINNING
 
@@ -153,7 +153,7 @@ def read_episodes(db: DuckDBPyConnection) -> Episodes:
         until = alarm.ended_at or ends.get(alarm.monitor or "") or latest
         return SeenAlarm(**vars(alarm), seen_until=max(until, alarm.started_at + _INSTANT))
 
-    return Episodes([seen(alarm) for alarm in read_alarms(db)])
+    return Episodes([seen(alarm) for alarm in read_alarms(db, since=since)])
 
 
 def first_tag(alarm: AlarmRecord) -> str | None:

@@ -9,6 +9,7 @@ from duckdb import DuckDBPyConnection
 from ...config import Site
 from ...storage.journal import Journal
 from ...storage.queries.explanations import data_end
+from ...storage.repositories.alarms import fingerprint_of_alarms
 from ...storage.repositories.checks import site_failures
 from ...storage.schema.journal_tables import DELIVERIES, Delivery
 from ...storage.schema.result_tables import CheckRecord
@@ -42,7 +43,7 @@ def note_alarms(
     """
     if (end := data_end(db)) is None:
         return
-    episodes, rows = read_episodes(db), journal.rows(DELIVERIES)
+    episodes, rows = _unfinished(db, journal)
     seen = episodes.entries_by_alarm(row for row in rows if row.status in ("settled", "held"))
     horizons = [row.alarm_seen_until or end for row in rows if row.status == "horizon"]
     alarms, entries, news, risen = handled_alarms(episodes, journal, now), [], [], set()
@@ -65,15 +66,34 @@ def note_alarms(
         low = [each.alarm for each in news if priority_of(each.alarm) == "low"]
         entries += [Delivery(status="listed", **vars(AlarmReference.to(alarm))) for alarm in low]
         news = [each for each in news if priority_of(each.alarm) != "low"]
-    horizon = Delivery(status="horizon", alarm_seen_until=end)
+    is_stalled = any(each.is_open and each.alarm.seen_until <= end - _RECENT for each in alarms)
+    past = None if is_stalled else fingerprint_of_alarms(db, end - _RECENT)
+    horizon = Delivery(status="horizon", alarm_seen_until=end, body=past)
     entries += [*_messages(site, db, news, since, risen), horizon]
     journal.add(DELIVERIES, *entries, replacing=("status", "subject", "alarm_id"))
     shelved = {handled.alarm.alarm_id for handled in alarms if handled.shelf}
-    for row in rows:
-        if row.status == "owed" and row.alarm_id in shelved:
+    for row in journal.rows(DELIVERIES, status="owed") if shelved else ():
+        if row.alarm_id in shelved:
             journal.remove(DELIVERIES, subject=row.subject)
     if not is_silent:
         _note_daily_digest(site, journal, episodes, alarms, now, end)
+
+
+def _unfinished(db: DuckDBPyConnection, journal: Journal) -> tuple[Episodes, list[Delivery]]:
+    """The alarms that may still need a word, and what has been entered about them.
+
+    The last call settled all that had ended. So the old ones are passed over unless they have
+    changed, wait for the digest, or stand open on a monitor without data. That way a watch's tick
+    takes no longer as they pile up.
+    """
+    for horizon in journal.rows(DELIVERIES, status="horizon"):
+        if since := horizon.alarm_seen_until and horizon.alarm_seen_until - _RECENT:
+            listed = map(AlarmReference.of, journal.rows(DELIVERIES, status="listed"))
+            is_waiting = any(alarm.alarm_seen_until <= since for alarm in listed)
+            if not is_waiting and horizon.body == fingerprint_of_alarms(db, since):
+                rows = journal.rows_after(DELIVERIES, "alarm_seen_until", since)
+                return read_episodes(db, since), rows
+    return read_episodes(db), journal.rows(DELIVERIES)
 
 
 def _note_daily_digest(

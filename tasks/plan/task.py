@@ -67,7 +67,8 @@ def plan(
     """
     tags = {tag.tag: tag for tag in read_columns(measurements or db)}
     # A monitor follows its own alarms, but not the sensor alarms.
-    alarms = read_alarms(measurements or db)
+    is_unended = any(label.alarm_id and not (label.monitor or label.ended_at) for label in labels)
+    alarms = read_alarms(measurements or db) if is_unended else []
     labels = [label if label.monitor else with_known_end(label, alarms) for label in labels]
     selections, checks = _selections(site, tags, is_file_missing)
     fresh = [

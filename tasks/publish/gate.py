@@ -11,9 +11,9 @@ PUBLISH = Gate(
     "publish",
     (
         expect(
-            "expect_column_pair_values_to_be_equal",
-            column_A="stored_rows",
-            column_B="grid_rows",
+            "expect_column_values_to_be_in_set",
+            column="surplus_rows",
+            value_set=[0],
             says="scores has one row for every grid time",
             effect="stop",
             message="scores holds {stored_rows:,} rows of this monitor where "
@@ -37,7 +37,8 @@ def check_results(
     subjects = []
     for run in runs:
         due = run.cursor.row - (max(run.timeline.row_from(since), 0) if since else 0)
-        counts = {"stored_rows": stored_rows.get(run.name, 0), "grid_rows": max(due, 0)}
+        stored, due = stored_rows.get(run.name, 0), max(due, 0)
+        counts = {"stored_rows": stored, "grid_rows": due, "surplus_rows": stored - due}
         subjects.append(Subject(run.name, counts, run.name, run.now))
         empty = [tag for tag in run.selection.watched if run.tags[tag].first_reading_at is None]
         subjects.extend(

@@ -8,7 +8,7 @@ from typing import Self
 from duckdb import DuckDBPyConnection
 
 from ...config import Site
-from ...storage.repositories.alarms import read_alarms
+from ...storage.repositories.alarms import read_new_or_open
 from ...storage.repositories.models import read_models
 from ...storage.repositories.monitors import read_monitors
 from ...storage.repositories.tags import read_tags
@@ -85,7 +85,7 @@ def summarise(
 
     One that `is_brief` does not say how the monitors and their tags stand.
     """
-    alarms, stopped = read_alarms(db), stopped_monitors(monitored.checks)
+    alarms, stopped = read_new_or_open(db, seen), stopped_monitors(monitored.checks)
     new = [alarm for alarm in alarms if alarm.alarm_id not in seen]
     still_open = [alarm for alarm in alarms if not alarm.ended_at and alarm.alarm_id in seen]
     trained = sum(n for name, n in monitored.models_passed.items() if name not in stopped)

@@ -6,7 +6,7 @@ import odd_site
 import pytest
 from mail_boxes import Mail, Webhook, listening
 from odd_site import MONITOR, SETTINGS, TAG, UNIT, episodes_of, in_hours, odd_frame, process_alarms
-from sites import day, make_site, query, write_export
+from sites import day, make_site, query, simulate, write_export
 
 from plantwatch.config import load_site
 from plantwatch.flows.chain import catch_up
@@ -16,6 +16,8 @@ from plantwatch.storage.lock import SiteBusyError
 from plantwatch.storage.paths import SitePaths
 from plantwatch.storage.schema.journal_tables import DELIVERIES, Delivery
 from plantwatch.storage.schema.result_tables import MonitorRecord
+from plantwatch.storage.snapshot.published import open_published
+from plantwatch.tasks.notify.news import _unfinished
 from plantwatch.tasks.notify.task import notify
 from plantwatch.tasks.operators.handling import acknowledge, find_episode, handled_alarms, shelve
 
@@ -173,6 +175,37 @@ def test_first_run_leaves_the_archive_unannounced(tmp_path, site_from, hook):
     site = site_from(odd_site.build(tmp_path / "archive", frame), 'events = "process"')
     assert len(process_alarms(site.folder)) == 1
     assert notify(site) == taken(hook) == []
+
+
+def test_old_alarms_are_passed_over_until_late_data_adds_one(tmp_path, site_from, hook):
+    later = odd_frame(()).iloc[720:1080].shift(freq="7D")
+    write_export(tmp_path / "archive", "later.csv", later)
+    early = odd_frame([(4.2, 4.3)]).ffill().iloc[:720]
+    site = site_from(odd_site.build(tmp_path / "archive", early), 'events = "process"')
+    notify(site)
+    with open_published(SitePaths.of(site.folder)) as db:
+        episodes, _ = _unfinished(db, journal_of(site))
+    assert not [alarm for alarm in episodes.alarms if alarm.kind == "process"]
+
+    write_export(site.folder, "all.csv", odd_frame([(4.2, 4.3), (4.6, 4.7)]).ffill().iloc[:720])
+    assert night(site, hook, 20) == ["1 more alarm"]
+    assert len(process_alarms(site.folder)) == 2
+    assert notify(site) == taken(hook) == []
+
+
+def test_alarm_that_stands_open_on_a_monitor_without_data_is_announced_once(
+    site_from, after_all_faults, hook
+):
+    other = '[monitors.other]\ntags = ["x", "y"]\ntrain_window = "2d"\n'
+    settings = SETTINGS.replace('["mode"]', '["mode", "x", "y"]') + other
+    settings = 'wait = "100d"' + settings
+    site = site_from(after_all_faults, 'events = "process"', settings=settings)
+    frame = simulate(20)[["a", "b"]].set_axis(["x", "y"], axis=1)
+    write_export(site.folder, "other.csv", frame)
+    assert PROCESS in night(site, hook, 20)
+    (stalled,) = (a for a in process_alarms(site.folder) if a.monitor == MONITOR and not a.ended_at)
+    assert stalled.seen_until < day(12)
+    assert notify(site) == notify(site) == taken(hook) == []
 
 
 def test_too_many_episodes_become_one_digest(site_from, after_all_faults, hook):
