@@ -40,13 +40,12 @@ def measure_levels(
 
     Unless `is_joint`, the cost grows only in step with the tags, but `find_drifts` cannot use it.
     """
-    x = values.to_numpy()
-    kept = np.flatnonzero(~np.isnan(x).all(axis=1))
+    kept = np.flatnonzero(values.notna().any(axis=1))
     if len(kept) > _MOST_ROWS:  # At random, as every k-th row could fall in step with a cycle.
         kept = np.random.default_rng(0).choice(kept, _MOST_ROWS, replace=False)
     labels = np.zeros(len(kept)) if states is None else states.iloc[kept]
     codes, names = pd.factorize(labels, sort=True)
-    sample = x[kept]
+    sample = values.iloc[kept].to_numpy()
     medians = np.array([_medians(sample[codes == code]) for code in range(len(names))])
     deviations = sample - medians[codes]
     counts = np.maximum(np.isfinite(deviations).sum(axis=0), 1)

@@ -11,7 +11,7 @@ import numpy as np
 
 T = TypeVar("T")
 
-_CELLS_AT_ONCE = 2**17
+_CELLS_AT_ONCE = 2**18
 _MOST_CELLS_IN_FULL = 2**23
 
 

@@ -46,8 +46,8 @@ class Held:
         up, down = np.fmin.reduce(parts), -np.fmax.reduce(parts)
         is_unknown = np.isnan(parts).sum(axis=0) > 1
         up[is_unknown] = down[is_unknown] = np.nan
-        rows_before = memory["begun"][2] if memory["begun"] else 0
-        part_of_row = (rows_before + 1 + np.arange(residuals.shape[1])) // width
+        first = 1 + (memory["begun"][2] if memory["begun"] else 0)
+        part_of_row = np.repeat(np.arange(new.shape[1] + 1), width)[first:][: residuals.shape[1]]
         return cls(
             up, down, means, part_of_row, {"means": means[:, -depth:].copy(), "begun": begun}
         )

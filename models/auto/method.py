@@ -293,7 +293,8 @@ def _taken(
     follows &= np.diff(states, prepend=state_before) == 0
     values = rows.values.T if len(at) == len(rows) else rows.values.T.take(at, axis=1)
     times = None if rows.times is None else rows.times[at]
-    return np.ascontiguousarray(values), states, times, follows
+    is_by_tag = values.strides[1] == values.itemsize
+    return values if is_by_tag else np.ascontiguousarray(values), states, times, follows
 
 
 def _latest(rows: Rows, usable: np.ndarray, days: float) -> Rows:

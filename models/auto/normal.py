@@ -16,6 +16,7 @@ DAY = 86_400_000_000  # microseconds
 _DAYS_FOR_A_DAILY_CYCLE = 6
 _WIDEST = 32.0  # spreads; a wilder reading misleads no more than this
 _ROUNDS = 2
+_MANY_ROWS = 200
 _SUSPICION_ROWS = 20
 # A tag is suspect at so many standard deviations of its average residual, or of a single one.
 _SUSPECT_AVERAGE, _SUSPECT_ROW = 3.0, 6.0
@@ -71,7 +72,7 @@ class NormalBehaviour:
             if isinstance(own, slice):
                 held_out = residuals
             else:
-                held_out[:, own] = residuals
+                _put(held_out, own, residuals)
 
         def average_error_of(held_out: np.ndarray, errors: np.ndarray) -> np.ndarray:
             tame = np.clip(filled(held_out) / by_row(errors, states), -4, 4)
@@ -101,12 +102,14 @@ class NormalBehaviour:
         expected, doubt = np.empty(z.shape), np.empty(z.shape)
 
         def predict(rows: np.ndarray | slice, predictor: Predictor) -> None:
-            expected[:, rows], doubt[:, rows] = predictor.predict(
+            predicted, unsure = predictor.predict(
                 _at(tame, rows),
                 _at(clock, rows),
                 _at(is_out, rows),
                 None if rounding is None else _at(rounding, rows),
             )
+            _put(expected, rows, predicted)
+            _put(doubt, rows, unsure)
 
         for state, predictor in enumerate(self.predictors):
             predict(_rows_in(states, state), predictor)
@@ -140,6 +143,15 @@ def _without_strays(
 def _at(x: np.ndarray, rows: np.ndarray | slice) -> np.ndarray:
     """As `x[:, rows]`, which would lay the result out row by row and slow all that follows."""
     return x[:, rows] if isinstance(rows, slice) else x.take(rows, axis=1)
+
+
+def _put(x: np.ndarray, rows: np.ndarray | slice, values: np.ndarray) -> None:
+    """As `x[:, rows] = values`, which for many rows is several times slower than tag by tag."""
+    if values.shape[1] < _MANY_ROWS:
+        x[:, rows] = values
+        return
+    for line, own in zip(x, values, strict=True):
+        line[rows] = own
 
 
 def _rows_in(states: np.ndarray, state: int) -> np.ndarray | slice:

@@ -1,6 +1,7 @@
 """Small operations along the rows of (tags, rows) arrays, in which NaN means missing."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import scipy
@@ -8,6 +9,7 @@ import scipy
 BLOCKS = 5  # A training window is cut into so many stretches of time, each held out in turn.
 _SAMPLE_ROWS = 3_000  # Quantiles and variances are settled well before this.
 _SAMPLE_PLACES = np.sort(np.arange(_SAMPLE_ROWS) * 0.6180339887 % 1)
+_STRIDE = 8
 
 
 def sample(x: np.ndarray) -> np.ndarray:
@@ -20,8 +22,14 @@ def sample(x: np.ndarray) -> np.ndarray:
 
 def quantiles(x: np.ndarray, shares: Sequence[float]) -> np.ndarray:
     """(shares, tags): the nearest of each tag's values; NaN for a tag that has none."""
-    ordered, last = np.sort(x), np.maximum((~np.isnan(x)).sum(axis=1) - 1, 0)
-    return ordered[np.arange(len(x)), np.rint(np.outer(shares, last)).astype(int)]
+    last = np.maximum(x.shape[1] - 1 - np.count_nonzero(np.isnan(x), axis=1), 0)
+    places, ordered = np.rint(np.outer(shares, last)).astype(int), x.copy()
+    if len(wanted := np.unique(places)) > len(shares):
+        ordered.sort()
+    else:  # One place at a time, for which NumPy has a far quicker way than for several.
+        for done, place in pairwise([-1, *wanted]):
+            ordered[:, done + 1 :].partition(place - done - 1)
+    return ordered[np.arange(len(x)), places]
 
 
 def mean_of(x: np.ndarray) -> np.ndarray:
@@ -37,9 +45,9 @@ def typical_size(x: np.ndarray) -> np.ndarray:
 
 
 def filled(x: np.ndarray, value: float = 0.0) -> np.ndarray:
-    """A copy of `x` with `value` for NaN."""
+    """`x` with `value` for NaN; `x` itself if it has none."""
     is_missing = np.isnan(x)
-    return np.where(is_missing, value, x) if is_missing.any() else x.copy()
+    return np.where(is_missing, value, x) if is_missing.any() else x
 
 
 def beyond(x: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -49,13 +57,23 @@ def beyond(x: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
 
 def by_row(by_state: np.ndarray, states: np.ndarray) -> np.ndarray:
     """An array whose last axis is the states, made to broadcast against rows in `states`."""
-    return by_state if by_state.shape[-1] == 1 else by_state.take(states, -1, mode="wrap")
+    return by_state if by_state.shape[-1] == 1 else by_state.take(states, -1, mode="clip")
 
 
 def moving_average(x: np.ndarray, rows: float, last: np.ndarray | float) -> np.ndarray:
     """Exponentially weighted with a time constant of `rows`, going on from `last`. Takes no NaN."""
-    start = np.broadcast_to((1 - 1 / rows) * last, len(x))[:, None]
-    return scipy.signal.lfilter([1 / rows], [1, 1 / rows - 1], x, zi=start)[0]
+    # A recursion waits for each row in turn. So it only steps from one stride of rows to the
+    # next, and a product of matrices fills in the rows between.
+    (tags, length), kept = x.shape, 1 - 1 / rows
+    lags = np.arange(_STRIDE) - np.arange(_STRIDE)[:, None]
+    weights = np.where(lags >= 0, kept**lags / rows, 0.0)
+    padded = np.empty((tags, length - length % -_STRIDE))
+    padded[:, :length], padded[:, length:] = x, 0.0
+    strides, start = padded.reshape(-1, _STRIDE), np.broadcast_to(last, tags)[:, None]
+    added = (strides @ weights[:, -1]).reshape(tags, -1)
+    before = scipy.signal.lfilter([0, 1], [1, -(kept**_STRIDE)], added, zi=start)[0]
+    strides[:, 0] += before.ravel() * (kept * rows)
+    return (strides @ weights).reshape(tags, -1)[:, :length]
 
 
 def bucket_means(

@@ -45,11 +45,13 @@ class RestLimits:
         repeats[:, 0] = values[0] == memory.get("last", np.nan)
         np.equal(values.T[:, 1:], values.T[:, :-1], out=repeats[:, 1:])
         carried = memory.get("rests", np.zeros(len(repeats), dtype=int))
-        rests, after, places = {}, np.zeros_like(carried), np.arange(len(values))
+        rests, after = {}, np.zeros_like(carried)
         for tag in np.flatnonzero(repeats.any(axis=1) & np.isfinite(self.limits)):
-            column = values[:, tag]
-            is_resting = repeats[tag] & (column > self.lowest[tag]) & (column < self.highest[tag])
-            last_move = np.maximum.accumulate(np.where(is_resting, -1 - carried[tag], places))
-            rests[int(tag)] = places - last_move
-            after[tag] = rests[tag][-1]
+            at = np.flatnonzero(repeats[tag])
+            at = at[(values[at, tag] > self.lowest[tag]) & (values[at, tag] < self.highest[tag])]
+            goes_on = np.diff(at, prepend=-1) == 1
+            last_move = np.maximum.accumulate(np.where(goes_on, -1 - carried[tag], at - 1))
+            rests[int(tag)] = counts = np.zeros(len(values), dtype=int)
+            counts[at] = at - last_move
+            after[tag] = counts[-1]
         return rests, {"last": values[-1].copy(), "rests": after}

@@ -21,7 +21,7 @@ def strays(z: np.ndarray, is_accepted: np.ndarray) -> np.ndarray:
     at_ends = np.fmax.reduce(np.c_[sizes[:, :edge], sizes[:, -edge:]], axis=1, initial=0.0)
     has_one_off = np.fmax.reduce(sizes, axis=1) > _ONE_OFF * np.maximum(usual, at_ends)
     is_stray = sizes > np.where(has_one_off, np.maximum(far, usual), np.inf)[:, None]
-    tags, rows = np.nonzero(sizes > _FAR)
+    tags, rows = np.divmod(np.flatnonzero(sizes > _FAR), z.shape[1])
     around = z[tags[:, None], np.clip(rows[:, None] + np.arange(-2, 3), 0, z.shape[1] - 1)]
     is_stray[tags, rows] |= np.abs(z[tags, rows] - quantiles(around, [0.5])[0]) > _FAR
     return is_stray

@@ -56,10 +56,18 @@ class InputFrame:
         return len(self.frame)
 
     def numbers(self, names: Sequence[str]) -> np.ndarray:
-        """Floats shaped (rows, names); NaN for text, infinities and columns that are absent."""
+        """Floats shaped (rows, names); NaN for text, infinities and columns that are absent.
+
+        Each column lies in one piece. They may be the frame's own, so never write to them.
+        """
         where = np.array([self.positions.get(name, -1) for name in names], dtype=int)
         if len(where) > 1 and set(self.frame.dtypes) == {np.dtype(float)}:
-            columns = self.frame.to_numpy().T[where]
+            every = self.frame.to_numpy().T
+            if every.strides[1] == every.itemsize and np.array_equal(where, np.arange(len(every))):
+                low, high = (f.reduce(every, axis=1, initial=0.0) for f in (np.fmin, np.fmax))
+                if np.maximum(-low, high).max() <= _LARGEST_VALUE:
+                    return every.T
+            columns = every[where]
         else:
             columns = np.empty((len(names), len(self)))
             for column in np.flatnonzero(where >= 0):
@@ -74,7 +82,7 @@ class InputFrame:
 
     def regressors(self, texts: Sequence[str]) -> tuple[np.ndarray, set[str]]:
         """The values (rows, texts) of column names or expressions, and the columns they read."""
-        values, read = self.numbers(texts), set(texts) & set(self.positions)
+        values, read = self.numbers(texts).copy(), set(texts) & set(self.positions)
         for column, text in enumerate(texts):
             if text not in self.positions:
                 from ..expressions import compile_expression, evaluate  # Brings in DuckDB.
@@ -84,7 +92,7 @@ class InputFrame:
                 inputs = pd.DataFrame(self.numbers(expression.tags), self.frame.index, tags)
                 values[:, column] = evaluate(expression, inputs, None)
                 read.update(tags)
-        return np.ascontiguousarray(values), read
+        return values, read
 
     def state_names(self, is_usable: np.ndarray) -> tuple[str, ...]:
         """The states that occur on the usable rows."""

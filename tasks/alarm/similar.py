@@ -14,11 +14,12 @@ def with_similar(db: DuckDBPyConnection, alarms: Sequence[AlarmRecord]) -> list[
     """`alarms` with `similar_to`, among those in `db` and themselves that had ended by then."""
     stored = read_alarms_naming(db, [a.top_tags[0] for a in alarms if a.top_tags]) if alarms else []
     known = {alarm.alarm_id: alarm for alarm in (*stored, *alarms)}
-    ended = sorted((a.ended_at, a.alarm_id) for a in known.values() if a.ended_at)
+    ended = sorted((a.ended_at, a.alarm_id, a) for a in known.values() if a.ended_at)
 
     def completed(alarm: AlarmRecord) -> AlarmRecord:
-        earlier = [known[key] for end, key in ended if end <= alarm.started_at]
-        earlier = [each for each in earlier if each.monitor == alarm.monitor]
+        earlier = [
+            a for end, _, a in ended if a.monitor == alarm.monitor and end <= alarm.started_at
+        ]
         best = most_similar(_signature(alarm), [_signature(each) for each in earlier])
         return replace(alarm, similar_to=None if best is None else earlier[best].alarm_id)
 

@@ -4,6 +4,7 @@ Regression and autoregression on those columns are fitted with the model (`model
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -23,7 +24,7 @@ class ModelInput:
     reason: np.ndarray  # Why a row cannot be scored; empty where it can.
     states: pd.Series | None = None
 
-    @property
+    @cached_property
     def has_data(self) -> np.ndarray:
         """Whether each row can be used."""
         return self.reason == ""
@@ -60,7 +61,9 @@ def prefilter(measured: GridSlice) -> Prefiltered:
 def filter_rows(selection: Selection, grid: pd.DataFrame) -> ModelInput:
     """The watched tags and the regressors of these grid rows; `off` where `when` fails."""
     values = grid[list(selection.watched)]
-    reason = np.where(np.isnan(values.to_numpy()).all(axis=1), "no_data", "")
+    reason = np.where(
+        np.isnan(np.fmax.reduce(values.to_numpy(), axis=1, initial=np.nan)), "no_data", ""
+    )
     if selection.when:
         is_on = evaluate(selection.when, grid, selection.timezone)
         reason = np.select([np.isnan(is_on), is_on == 0], ["no_data", "off"], reason)

@@ -10,7 +10,7 @@ from ...models import make_monitor
 from ...models.drift import Drift, WindowLevels, find_drifts, measure_levels
 from ...models.errors import FitError
 from ...models.monitor import Monitor
-from ..common.batches import make_room_for
+from ..common.batches import room_for
 from ..common.stage import stage
 from ..prefilter import ModelInput
 from .exclusions import Exclusions
@@ -50,9 +50,9 @@ class Candidate:
 @stage("train")
 def fit_candidate(job: TrainingJob) -> Candidate:
     """The candidate for a job. It never raises, as one monitor must not stop the others."""
-    make_room_for(job.rows.values.size)
     try:
-        return _fit(job)
+        with room_for(job.rows.values.size):
+            return _fit(job)
     except Exception as error:
         return Candidate(error=f"Training failed: {type(error).__name__}: {error}")
 

@@ -20,7 +20,7 @@ def training_rows(batch: Batch) -> ModelInput:
     unused = [tag for tag, moment in begins.items() if moment is None or moment > run.now]
     latest = -(-RETIRED_AFTER * MICROSECOND // run.timeline.interval)
     if len(rows.reason) > latest and rows.has_data[-latest:].mean() > 0.5:
-        is_silent = rows.values[list(begins)].iloc[-latest:].isna().all()
+        is_silent = rows.values.iloc[-latest:][list(begins)].isna().all()
         unused += list(is_silent.index[is_silent])
     return replace(rows, values=rows.values.drop(columns=unused))
 

@@ -6,7 +6,7 @@ import pytest
 
 from plantwatch.models.auto.lasting import PARTS, Held
 from plantwatch.models.auto.regression import fit_sparse, terms_of
-from plantwatch.models.auto.series import bucket_means, quantiles, usual_peaks
+from plantwatch.models.auto.series import bucket_means, moving_average, quantiles, usual_peaks
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -17,11 +17,21 @@ def patchy(rows, tags=3):
     return np.where(generator.random(x.shape) < 0.1, np.nan, x)
 
 
-def test_quantiles_are_numpys():
-    x, shares = patchy(501), [0, 0.13, 0.5, 1]
+@pytest.mark.parametrize("tags", [1, 3])  # One tag, like many without gaps, is not sorted whole.
+def test_quantiles_are_numpys(tags):
+    x, shares = patchy(501, tags), [0.5, 0, 0.13, 0.13, 1]
     np.testing.assert_array_equal(
         quantiles(x, shares), np.nanquantile(x, shares, 1, method="nearest")
     )
+
+
+def test_the_moving_average_in_pieces_is_that_of_pandas():
+    x, last, pieces = np.nan_to_num(patchy(100)), 2.0, []
+    for piece in np.split(x, [1, 9, 14, 60], axis=1):
+        pieces.append(moving_average(piece, 20, last))
+        last = pieces[-1][:, -1]
+    plain = pd.DataFrame(np.c_[np.full(3, 2.0), x].T).ewm(alpha=1 / 20, adjust=False).mean()
+    np.testing.assert_allclose(np.hstack(pieces), plain[1:].T, atol=1e-12)
 
 
 @pytest.mark.parametrize("width", [1, 7])
