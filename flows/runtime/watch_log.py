@@ -12,7 +12,7 @@ from ...storage.schema.result_tables import AlarmRecord, CheckRecord
 from ...tasks.common.gates import failures
 from ...tasks.common.stage import is_in_a_flow, recorded
 from ...tasks.common.wording import alarm_line, local_time
-from ...tasks.publish import Monitored, RunSummary
+from ...tasks.publish import Monitored, RunSummary, failure_line
 
 _FORGET_SECONDS = 86_400.0  # A failed check that comes and goes is said again after such a pause.
 _MOST_LINES = 10
@@ -35,7 +35,8 @@ class WatchLog:
     ) -> None:
         """The whole summary the first time, and from then on what has changed."""
         earlier, self._site = self._site, site
-        alarms, checks = self._alarm_news(summary.alarms), self._check_news(summary.checks)
+        alarms = self._alarm_news(summary.alarms, site.timezone)
+        checks = self._check_news(summary.checks, site.timezone)
         if earlier is None:
             self._say(str(summary).removeprefix(self._prefix), sys.stdout)
             return
@@ -61,8 +62,8 @@ class WatchLog:
                 self._say(line, sys.stderr)
         self._undelivered = warnings
 
-    def _alarm_news(self, alarms: Sequence[AlarmRecord]) -> list[str]:
-        zone, lines = self._site.timezone if self._site else "UTC", []
+    def _alarm_news(self, alarms: Sequence[AlarmRecord], zone: str) -> list[str]:
+        lines = []
         for alarm in alarms:
             was = self._alarms.get(alarm.alarm_id)
             if was is None and (alarm.alarm_id not in self._known or not alarm.ended_at):
@@ -76,7 +77,7 @@ class WatchLog:
         self._alarms, self._known = still_open, {alarm.alarm_id for alarm in alarms}
         return lines
 
-    def _check_news(self, checks: Sequence[CheckRecord]) -> list[str]:
+    def _check_news(self, checks: Sequence[CheckRecord], zone: str) -> list[str]:
         now, lines = time.monotonic(), []
         lasting = {
             (check.subject, check.expectation): check
@@ -91,8 +92,7 @@ class WatchLog:
             if check.stage == "ingest":
                 was = self._lasting.get((check.subject, check.expectation))
             if key not in self._failed_at or (was and was.message != check.message):
-                who = check.monitor and check.monitor + " was stopped" * (check.effect == "stop")
-                lines.append(": ".join(filter(None, [who, check.message])))
+                lines.append(failure_line(check, zone))
             self._failed_at[key] = now
         self._failed_at = {k: at for k, at in self._failed_at.items() if at > now - _FORGET_SECONDS}
         self._lasting = lasting

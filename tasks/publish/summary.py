@@ -121,6 +121,16 @@ def problems_by_monitor(site: Site, checks: Sequence[CheckRecord]) -> dict[str, 
     return {name: " ".join(own) for name, own in messages.items()}
 
 
+def failure_line(check: CheckRecord, timezone: str) -> str:
+    """A failed check's message, after its monitor and what came of it."""
+    where = f"{check.monitor}: " if check.monitor else ""
+    if check.effect == "stop" and check.monitor:
+        where = f"{check.monitor} was stopped: "
+    elif check.effect != "warn" and check.ts and check.stage in ("partition", "train"):
+        where += f"the candidate of {local_time(check.ts, timezone)} was refused. "
+    return f"{where}{check.message}"
+
+
 def _monitor_lines(site: Site, db: DuckDBPyConnection, monitored: Monitored) -> list[str]:
     standing = dict.fromkeys(site.monitors, "no data yet.")
     standing |= dict.fromkeys(problems_by_monitor(site, monitored.checks), "stopped.")
@@ -167,15 +177,7 @@ def _lasting_and_past(checks: Sequence[CheckRecord]) -> tuple[list[CheckRecord],
 
 
 def _problems(checks: Sequence[CheckRecord], timezone: str) -> list[str]:
-    lines = []
-    for check in checks:
-        where = f"{check.monitor}: " if check.monitor else ""
-        if check.effect == "stop" and check.monitor:
-            where = f"{check.monitor} was stopped: "
-        elif check.ts and check.stage in ("partition", "train"):
-            where += f"the candidate of {local_time(check.ts, timezone)} was refused. "
-        lines.append(f"{where}{check.message}")
-    return list(dict.fromkeys(lines))
+    return list(dict.fromkeys(failure_line(check, timezone) for check in checks))
 
 
 def _warnings(checks: Sequence[CheckRecord]) -> list[str]:

@@ -13,6 +13,7 @@ from ..partition import check_states
 from ..plan import MonitorRun, is_period_overdue, ripe_alarms
 from ..prefilter import check_tags
 from .candidate import Candidate
+from .window import LEAST_SHARE_OF_ROWS
 
 _DRIFTS_NAMED = 3
 
@@ -39,7 +40,7 @@ TRAIN = Gate(
         expect(
             "expect_column_values_to_be_between",
             column="size_ratio",
-            min_value=0.2,
+            min_value=LEAST_SHARE_OF_ROWS,
             says="it has at least a fifth as many rows as the model in service",
             effect="set_aside",
             message="It has only {size_ratio:.0%} as many training rows as the model in service.",

@@ -8,7 +8,7 @@ from ..partition import Batch
 from ..plan import MonitorRun
 from ..prefilter import ModelInput
 
-_LEAST_SHARE_OF_ROWS = 0.2
+LEAST_SHARE_OF_ROWS = 0.2  # Of those that the model in service was trained on.
 
 
 def training_rows(batch: Batch) -> ModelInput:
@@ -34,6 +34,6 @@ def shortage(run: MonitorRun, cause: str, rows: ModelInput) -> str | None:
     if not rows.has_data[since - row :].any():
         return f"there has been no usable row since {run.local_time(since)}"
     share = rows.has_data.sum() / run.model.report.rows if run.model else 1
-    if share < _LEAST_SHARE_OF_ROWS:
+    if share < LEAST_SHARE_OF_ROWS:
         return f"the window has only {share:.0%} as many usable rows as the model in service"
     return None

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 from asyncua import ua
 from historians import LOGIN, as_rows, long_rows, server_site, wait_for
-from sites import simulate
+from sites import query, simulate
+from watching import watching
 
 from plantwatch.config import load_site
 from plantwatch.models.errors import SettingsError
@@ -107,6 +108,31 @@ def test_a_variable_without_history_is_subscribed_to_across_a_restart(server, tm
         server.write("live", now + pd.Timedelta(seconds=9), 9.5)
         wait_for(lambda: len(stored()) == 10)
         assert stored() == [number + 0.5 for number in range(10)]
+
+
+def test_a_watch_trains_on_what_it_hears_and_raises_the_alarm(asyncua, tmp_path):
+    frame, start = simulate(2)[["a", "b", "c"]].iloc[:160], pd.Timestamp.now("UTC").ceil("min")
+    frame.index = pd.date_range(start, periods=len(frame), freq="min")
+    frame.loc[frame.index[140] :, "b"] += 50
+    monitor = '[site]\ninterval = "1min"\n[monitors.heard]\ntags = "*"\ntrain_window = "2h"'
+    site = server_site(tmp_path, asyncua.settings + 'tags = "Heard/*"', settings=monitor).folder
+
+    def has_heard_of(moment):
+        watcher.tick()
+        return query(site, "FROM tags").last_reading_at.min() >= moment
+
+    for tag, value in frame.iloc[0].items():
+        asyncua.write(f"Heard/{tag}", start, value)
+    with watching(site) as watcher:
+        watcher.tick()
+        for rows in (frame.iloc[1:80], frame.iloc[80:]):
+            for (moment, tag), value in rows.stack().items():
+                asyncua.write(f"Heard/{tag}", moment, value)
+            wait_for(lambda rows=rows: has_heard_of(rows.index[-1]))
+        watcher.tick()
+        [alarm] = query(site, "FROM alarms WHERE kind = 'process'").itertuples()
+    assert alarm.top_tags[0] == "Heard/b"
+    assert frame.index[140] <= alarm.started_at <= frame.index[150]
 
 
 def test_init_listens_to_a_server_without_history(asyncua, command, tmp_path, monkeypatch):
