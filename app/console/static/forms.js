@@ -16,6 +16,13 @@ export function fillAuthors() {
 }
 fillAuthors();
 
+// Where keys mark alarms, a name that is typed first must land in its field, and outlast a skip.
+const unsigned = document.querySelector("[aria-keyshortcuts]")?.form?.elements.author;
+if (unsigned && !unsigned.value) unsigned.focus();
+document.addEventListener("change", ({ target }) => {
+  if (target.name === "author") rememberedAuthor(target.value.trim());
+});
+
 document.addEventListener("submit", (event) => {
   const { author, back } = event.target.elements;
   const question = event.submitter?.dataset.confirm;

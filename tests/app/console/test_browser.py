@@ -112,6 +112,19 @@ def test_by_keyboard_from_the_overview_to_an_acknowledgement_and_through_the_rev
     expect(page.locator("main")).to_contain_text("Real fault: 1. Maintenance: 1. False alarm: 2.")
 
 
+def test_a_name_typed_on_the_first_review_page_signs_a_later_mark(page, serve, own):
+    page.goto(serve(with_alarms_by_tag(own)) + "/review")
+    expect(page.get_by_label("Your name")).to_be_focused()
+    page.keyboard.type("Miriam")
+    for number, key in [(1, "Escape"), (1, "ArrowRight"), (2, "r")]:
+        expect(page.locator("main")).to_contain_text(f"alarm {number} of 4")
+        page.wait_for_load_state()
+        page.keyboard.press(key)
+    expect(page.locator("main")).to_contain_text("alarm 3 of 4")
+    [label] = Journal(SitePaths.of(own)).rows(LABELS)
+    assert (label.kind, label.author) == ("fault", "Miriam")
+
+
 def test_zoom_is_shared_any_moment_is_explained_and_the_address_holds_the_view(page, serve, odd):
     period = {"from": day(4).isoformat(), "to": day(8).isoformat()}
     page.goto(serve(odd) + address("/monitor", name=MONITOR, **period))
