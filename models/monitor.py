@@ -242,6 +242,11 @@ class Monitor:
         return sensitivity_of(self.model)
 
     @property
+    def training_rows(self) -> int:
+        """How many rows it learnt from."""
+        return sum(self.model.state_rows)
+
+    @property
     def history_rows(self) -> int:
         """How many rows `take_over` can use."""
         return self.model.method.history_rows + self.model.prefilter.history_rows

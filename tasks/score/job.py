@@ -198,18 +198,18 @@ def _result_columns(*arrays: np.ndarray, tags_used: np.ndarray) -> dict[str, pa.
 
 
 def _statistics_table(monitor: str, scored: Scored) -> pa.Table:
-    tables = []
-    for name, every_row in scored.statistics.items():
-        statistic = every_row[every_row["value"].notna()]
+    tables, stamps = [], _stamps(scored.scores.index)
+    for name, statistic in scored.statistics.items():
         numbers = ("value", "lower_limit", "upper_limit")
         columns = {
             "monitor": _repeated(monitor, len(statistic)),
-            "ts": _stamps(statistic.index),
+            "ts": stamps,
             "statistic": _repeated(name, len(statistic)),
             **{key: _nullable(statistic[key].to_numpy(dtype=float)) for key in numbers},
             **{key: statistic[key].to_numpy(dtype=bool) for key in ("is_flagged", "is_alarm")},
         }
-        tables.append(pa.table(columns))
+        table, value = pa.table(columns), columns["value"]
+        tables.append(table.filter(value.is_valid()) if value.null_count else table)
     return pa.concat_tables(tables)
 
 

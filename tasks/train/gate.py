@@ -150,7 +150,7 @@ def _facts(attempt: Attempt) -> dict[str, Any]:
     # A plant that now seldom runs will never have more rows, and must not stay in alarm for that.
     is_overdue = attempt.cause == "adoption" and is_period_overdue(run)
     if run.model and attempt.cause != "manual" and not is_overdue:
-        facts["size_ratio"] = model.report.rows / run.model.report.rows
+        facts["size_ratio"] = model.training_rows / run.model.training_rows
     if rates := candidate.comparison:
         facts |= vars(rates)
         if rates.held_out_flag_rate is not None and rates.incumbent_flag_rate is not None:

@@ -127,7 +127,7 @@ def _store(
                 trained_to=run.now,
                 reason=reason_of(attempt, refusals, warnings),
                 cause=attempt.cause,
-                training_rows=model.report.rows if model else None,
+                training_rows=model.training_rows if model else None,
                 tags=model.tags if model else None,
             )
         )

@@ -33,7 +33,7 @@ def shortage(run: MonitorRun, cause: str, rows: ModelInput) -> str | None:
     since = timeline.row_from(run.trained_to) if run.trained_to else row - timeline.retry_after
     if not rows.has_data[since - row :].any():
         return f"there has been no usable row since {run.local_time(since)}"
-    share = rows.has_data.sum() / run.model.report.rows if run.model else 1
+    share = rows.has_data.sum() / run.model.training_rows if run.model else 1
     if share < LEAST_SHARE_OF_ROWS:
         return f"the window has only {share:.0%} as many usable rows as the model in service"
     return None

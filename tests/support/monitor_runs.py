@@ -34,8 +34,7 @@ def monitor_run(settings=HOTELLING, row=0, *, trained=None, labels=(), decisions
     tags = {tag: TagRecord(tag=tag, first_reading_at=START) for tag in "ab"}
     selection = Selection(("a", "b"), frozenset(), (), {}, None, (), "UTC")
     served = [model_id(trained)] if trained else []
-    report = SimpleNamespace(rows=48)
-    model = SimpleNamespace(judges_tags=settings.judges_tags, consecutive=1, report=report)
+    model = SimpleNamespace(judges_tags=settings.judges_tags, consecutive=1, training_rows=48)
     return MonitorRun(
         *("unit", settings, selection, tags, Timeline.of(settings, START, HOUR, "UTC"), 10_000),
         *(labels, decisions, Cursor(row=row, served=served, **cursor), model if trained else None),

@@ -24,7 +24,7 @@ OVERDUE = monitor_run(
 
 
 def fitted(rows=48, kept_share=1.0, rates=None):
-    model = SimpleNamespace(method="hotelling", report=SimpleNamespace(rows=rows))
+    model = SimpleNamespace(method="hotelling", training_rows=rows)
     return Candidate(model, kept_share=kept_share, comparison=rates and Comparison(*rates))
 
 
