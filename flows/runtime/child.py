@@ -12,7 +12,7 @@ from typing import Any
 import psutil
 
 _PARENT = "PLANTWATCH_PARENT_PROCESS"
-_LOOK_EVERY_SECONDS = 0.5
+_LOOK_EVERY_SECONDS = 1.0
 
 
 def start_child(

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from datetime import datetime
-from typing import Any
 
+import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from ..database import insert, insert_rows, literal, transaction
@@ -57,12 +57,12 @@ def add_checkpoints(db: DuckDBPyConnection, checkpoints: Sequence[CheckpointReco
         db.execute(f"DELETE FROM {CHECKPOINTS.name} WHERE rowid IN ({outworn})")
 
 
-def replace_residuals(db: DuckDBPyConnection, monitor: str, rows: Any) -> None:
-    """Store an Arrow table of a monitor's hours in time order; the first may be stored in part."""
-    if rows:
-        sql = "DELETE FROM residuals WHERE monitor = ? AND ts >= ?"
-        db.execute(sql, [monitor, rows["ts"][0].as_py()])
-        insert(db, RESIDUALS, rows)
+def replace_residuals(db: DuckDBPyConnection, tables: Sequence[pa.Table]) -> None:
+    """Store these hours. Each table is one monitor's, in order; its first may be stored in part."""
+    if tables:
+        starts = {rows["monitor"][0].as_py(): rows["ts"][0].as_py() for rows in tables}
+        db.execute(f"DELETE FROM residuals WHERE {_from_each(starts)}")
+        insert(db, RESIDUALS, pa.concat_tables(tables))
 
 
 def latest_cursor(db: DuckDBPyConnection, monitor: str) -> bytes | None:
@@ -102,13 +102,8 @@ def drop_rows(db: DuckDBPyConnection, starts: Mapping[str, datetime | None]) -> 
 
     Monitors share the tables, so many go at little more cost than one.
     """
-    stamps = {name: to_stamp(start) if start else -NEVER for name, start in starts.items()}
-    each = [f"monitor = {literal(name)} AND epoch_us(ts) >= {at}" for name, at in stamps.items()]
-    condition = f"({' OR '.join(each)})"
-    if starts and all(starts.values()):  # Spares reading the earlier rows.
-        condition += f" AND ts >= make_timestamptz({min(stamps.values())}::BIGINT)"
     for table in _BY_ROW if starts else ():
-        delete_rows(db, table, condition)
+        delete_rows(db, table, _from_each(starts))
 
 
 def clear(db: DuckDBPyConnection, monitor: str) -> None:
@@ -137,6 +132,15 @@ def restore(db: DuckDBPyConnection, monitor: str, published: SitePaths | None) -
             db.execute(f"INSERT INTO {table.name} BY NAME {rows}", [monitor])
         sql = "DELETE FROM checks WHERE monitor = ? AND effect = 'stop' AND NOT is_passed"
         db.execute(sql, [monitor])
+
+
+def _from_each(starts: Mapping[str, datetime | None]) -> str:
+    stamps = {name: to_stamp(start) if start else -NEVER for name, start in starts.items()}
+    each = [f"monitor = {literal(name)} AND epoch_us(ts) >= {at}" for name, at in stamps.items()]
+    condition = f"({' OR '.join(each)})"
+    if all(starts.values()):  # Spares reading the earlier rows.
+        condition += f" AND ts >= make_timestamptz({min(stamps.values())}::BIGINT)"
+    return condition
 
 
 def _clear_others(db: DuckDBPyConnection, monitor: str) -> None:

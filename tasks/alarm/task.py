@@ -48,8 +48,7 @@ def alarm(store: WorkStore, scored: ScoredSteps) -> Alarmed:
                     rows for each in joined if (rows := getattr(each.step.rows, table.name))
                 ]:
                     insert(db, table, pa.concat_tables(parts))
-            for each in joined:
-                replace_residuals(db, each.after.name, each.residuals)
+            replace_residuals(db, [each.residuals for each in joined if each.residuals])
             save_alarms(db, with_similar(db, [record for each in joined for record in each.alarms]))
             insert_rows(
                 db, CHECKS, [c for c in (*scored.checks, *checks) if c.monitor in rows_scored]

@@ -164,11 +164,11 @@ def _score_piece(job: ScoringJob, model: Monitor, rows: ModelInput, memory: Any)
 
 def _possible(expected: pd.DataFrame, actual: pd.DataFrame, model: Monitor) -> pd.DataFrame:
     """A linear model can expect less than nothing of a concentration or a flow."""
-    never = [finding.tag for finding in model.model.findings if not finding.was_negative]
-    is_impossible = (expected < 0) & expected.columns.isin(never)
-    if not is_impossible.to_numpy().any():
+    if not (is_negative := expected.to_numpy() < 0).any():
         return expected
-    return expected.mask(is_impossible & (actual.loc[expected.index, expected.columns] >= 0), 0.0)
+    never = [finding.tag for finding in model.model.findings if not finding.was_negative]
+    is_impossible = is_negative & expected.columns.isin(never)
+    return expected.mask((actual.loc[expected.index, expected.columns] >= 0) & is_impossible, 0.0)
 
 
 def _scores_table(

@@ -16,6 +16,8 @@ from ..plan import MonitorRun
 from .gate import check_scores
 from .job import ScoredRows, ScoringJob, score_rows
 
+_FEW_ROWS = 30  # As in a watch's tick, where threads would only fight over the interpreter.
+
 
 @dataclass(frozen=True)
 class ScoredStep:
@@ -42,7 +44,8 @@ class ScoredSteps:
 def score(batches: Sequence[Batch], own_suite: OwnSuite, executor: Executor) -> ScoredSteps:
     """Score each monitor's next rows, and pass them through our gate and the user's suite."""
     moving = [batch for batch in batches if batch.run.rows_left]
-    results = executor(score_rows, map(_job, moving))
+    is_little = all(batch.run.rows_left <= _FEW_ROWS for batch in moving)
+    results = (map if is_little else executor)(score_rows, map(_job, moving))
     scored = [(batch.run, rows) for batch, rows in zip(moving, results, strict=True)]
     steps, checks = [], check_scores(scored)
     for batch, (run, rows) in zip(moving, scored, strict=True):
