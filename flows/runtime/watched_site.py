@@ -217,6 +217,8 @@ class WatchedSite:
         run_id = self._outage.run_id if self._outage else None
         opened = open_run(settings.site, "watch", own_suites=settings.own_suites, run_id=run_id)
         run, kept = held.enter_context(opened), self.monitored
+        if not self.is_first_look:  # A tick's queries are too small to be worth sharing out.
+            run.store.db.execute("SET threads = 1")
         log = [entry.run_id for entry in run.journal.rows(RUNS)]
         is_as_left = log[-2:-1] == [self._left_after] and not run.repairs
         self.monitored = Monitored(kept.runs, kept.checks) if is_as_left else Monitored()

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .blocks import by_blocks
 from .series import BLOCKS, filled, mean_of, sample
 
 # Wander is the share of a series' variance that lies between blocks. These are none and full.
@@ -35,9 +36,7 @@ class Allowance:
         `outrun` is each tag's largest excursion over what normal theory expects. Only the tags
         that are lively, and never one wild tag among several, speak for the plant.
         """
-        some = np.clip(sample(z), -8, 8)
-        own = np.interp(_between_blocks(some - mean_of(some)[:, None]), _OWN_WANDER, (0, 1))
-        wander = np.interp(_between_blocks(np.clip(sample(residuals), -5, 5)), _WANDER, (0, 1))
+        own, wander = by_blocks(_wanders, z, residuals)
         of_plant = eventful = 0.0
         if is_lively.any():
             of_plant = float(wander[is_lively].mean())
@@ -56,6 +55,13 @@ class Allowance:
         limit = limit[:, None] * errors
         limit *= np.maximum(_EVENTFUL_FACTOR, _EVENTFUL_SPREADS / limit) ** self.eventful
         return limit + self.room[:, None] * errors
+
+
+def _wanders(z: np.ndarray, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of each tag itself and of its residuals, from 0 to 1."""
+    some = np.clip(sample(z), -8, 8)
+    own = np.interp(_between_blocks(some - mean_of(some)[:, None]), _OWN_WANDER, (0, 1))
+    return own, np.interp(_between_blocks(np.clip(sample(residuals), -5, 5)), _WANDER, (0, 1))
 
 
 def _between_blocks(x: np.ndarray) -> np.ndarray:
