@@ -10,7 +10,7 @@ from ...models.errors import SettingsError
 from ...storage.series import MICROSECOND
 from .plans import GridPlan
 
-# No fit gets by with less, so nothing is refused that could have run.
+# No fit that leaves out an alarm gets by with less, so nothing is refused that could have lasted.
 _LEAST_BYTES_A_CELL, _LEAST_OTHER_BYTES = 24, 5 * 10**8
 
 
