@@ -23,9 +23,10 @@ def read_alarms(
     db: DuckDBPyConnection, *, only_open: bool = False, since: datetime | None = None
 ) -> list[AlarmRecord]:
     """Rows of `alarms`, oldest first, without those that had ended by `since`."""
-    ended = "false" if only_open else f"epoch_us(ended_at) > {to_stamp(since)}" if since else "true"
-    sql = f"FROM alarms WHERE ended_at IS NULL OR {ended} ORDER BY started_at, alarm_id"
-    return fetch(db, AlarmRecord, sql)
+    condition = "ended_at IS NULL" if only_open else "true"
+    if since:
+        condition += f" AND (ended_at IS NULL OR epoch_us(ended_at) > {to_stamp(since)})"
+    return fetch(db, AlarmRecord, f"FROM alarms WHERE {condition} ORDER BY started_at, alarm_id")
 
 
 def read_alarm_ids(db: DuckDBPyConnection) -> frozenset[str]:

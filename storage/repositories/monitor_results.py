@@ -102,8 +102,10 @@ def drop_rows(db: DuckDBPyConnection, starts: Mapping[str, datetime | None]) -> 
 
     Monitors share the tables, so many go at little more cost than one.
     """
-    for table in _BY_ROW if starts else ():
-        delete_rows(db, table, _from_each(starts))
+    if starts:
+        condition = _from_each(starts)
+        for table in _BY_ROW:
+            delete_rows(db, table, condition)
 
 
 def clear(db: DuckDBPyConnection, monitor: str) -> None:
