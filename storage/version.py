@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ..models.errors import PlantwatchError
 
-FORMAT = 2
+FORMAT = 3
 
 
 class StoreError(PlantwatchError):

@@ -42,6 +42,30 @@ class Label(Record):
     entered_at: _EnteredAt = field(default_factory=_now)
     alarm_tag: _AlarmTag = None
     timezone: _Timezone = None
+    labelled_at: Annotated[
+        datetime | None, "On an alarm: how far the data reached when it was entered."
+    ] = None
+
+
+class CaseEntry(Record):
+    """One row each time someone wrote on a case."""
+
+    case_id: Annotated[str, "The case."]
+    monitor: _AlarmMonitor = None
+    case_tag: Annotated[str | None, "The case's first tag at the time."] = None
+    case_started_at: Annotated[datetime, "Its start at the time; corrected data can move it."]
+    case_seen_until: Annotated[
+        datetime, "Its end at the time, or the end of the data if open. A verdict holds from then."
+    ]
+    action: Annotated[str | None, "`confirm`, `repaired` or `accept`; NULL for none of them."] = (
+        None
+    )
+    owner: Annotated[str | None, "The new owner; NULL for no change, empty for nobody."] = None
+    work_order: Annotated[str | None, "The new work order, likewise."] = None
+    note: _Note = None
+    author: _Author = None
+    entered_at: _EnteredAt = field(default_factory=_now)
+    timezone: _Timezone = None
 
 
 class Acknowledgement(Record):
@@ -130,10 +154,14 @@ class Delivery(Record):
 
 
 LABELS = TableSchema("labels", Label)
+CASE_ENTRIES = TableSchema("case_entries", CaseEntry)
 ACKNOWLEDGEMENTS = TableSchema("acknowledgements", Acknowledgement)
 SHELVES = TableSchema("shelves", Shelf)
 DECISIONS = TableSchema("decisions", Decision)
 RUNS = TableSchema("runs", RunRecord)
 DELIVERIES = TableSchema("deliveries", Delivery)
 
-TABLES: tuple[TableSchema[Any], ...] = (LABELS, ACKNOWLEDGEMENTS, SHELVES, DECISIONS, RUNS)
+TABLES: tuple[TableSchema[Any], ...] = (
+    *(LABELS, CASE_ENTRIES, ACKNOWLEDGEMENTS, SHELVES),
+    *(DECISIONS, RUNS),
+)

@@ -107,6 +107,55 @@ class AlarmRecord(Record):
     )
     expected: Annotated[float | None, "What the model expected of it then."] = None
     similar_to: Annotated[str | None, "The earlier alarm that is most like it, if one is."] = None
+    case_id: Annotated[str | None, "The case that it belongs to."] = None
+    passed_limit: Annotated[
+        float | None, "The `alarm_below` or `alarm_above` that its first tag crossed, if one."
+    ] = None
+
+
+class CaseRecord(Record):
+    """One row per problem: the alarms that have one cause, and how that cause stands now."""
+
+    case_id: Annotated[str, "Stable across reruns."]
+    monitor: Annotated[str | None, "The monitor; NULL for a sensor case."] = None
+    kind: Annotated[str, "`process` or `sensor`, as in `alarms`."]
+    top_tags: Annotated[list[str], "The tags to look at, the likeliest first."]
+    summary: Annotated[str, "What is wrong, how much, and how it is going."]
+    since: Annotated[datetime, "When the change seems to have begun."]
+    started_at: Annotated[datetime, "When its first alarm began."]
+    ended_at: Annotated[datetime | None, "NULL while it is open."] = None
+    outcome: Annotated[
+        str | None,
+        "NULL while it is open. `recovered`: the tag is back. `repaired` or `accepted`: a person "
+        "said so. `unmeasurable`: nobody confirmed it, and its offset can no longer be measured. "
+        "`withdrawn`: changed data or settings no longer raise it, but somebody had written on "
+        "it or been sent it.",
+    ] = None
+    status: Annotated[str, "`new`, `confirmed` or `in_hand` (it has an owner or a work order)."] = (
+        "new"
+    )
+    owner: Annotated[str | None, "Who looks after it."] = None
+    work_order: Annotated[str | None, "Its number in the maintenance system."] = None
+    priority: Annotated[
+        str,
+        "As things stand now, so it can fall. `high`: large, past a limit, or worsening toward "
+        "one. `low`. `standing`: steady for days, and listed without messages.",
+    ] = "low"
+    severity: Annotated[
+        float, "Orders cases of one priority: more if it is large, worsening or has come back."
+    ] = 0.0
+    deviation: Annotated[
+        float | None,
+        "The first tag's typical offset over the latest day of running, in its units, from how it "
+        "behaved before `since`. NULL where it cannot be measured.",
+    ] = None
+    deviation_per_day: Annotated[float | None, "Its trend; NULL unless there clearly is one."] = (
+        None
+    )
+    limit_at: Annotated[
+        datetime | None,
+        "When, at that rate, the tag's daily extremes reach `alarm_above` or `alarm_below`.",
+    ] = None
 
 
 class ModelRecord(Record):
@@ -248,6 +297,7 @@ SCORES = TableSchema("scores", ScoreRecord)
 STATISTICS = TableSchema("statistics", StatisticRecord)
 CONTRIBUTIONS = TableSchema("contributions", ContributionRecord)
 ALARMS = TableSchema("alarms", AlarmRecord)
+CASES = TableSchema("cases", CaseRecord)
 MODELS = TableSchema("models", ModelRecord)
 DRIFTS = TableSchema("drifts", DriftRecord)
 SENSITIVITY = TableSchema("sensitivity", SensitivityRecord)
@@ -261,6 +311,6 @@ FITTED = TableSchema("internal.fitted", FittedRecord)
 
 TABLES = (
     *(SITE, MONITORS, SCORES, STATISTICS, CONTRIBUTIONS, RESIDUALS, ALARMS, MODELS, SENSITIVITY),
-    *(DRIFTS, CHECKS),
+    *(CASES, DRIFTS, CHECKS),
     *(META, CHANGES, PROGRESS, CHECKPOINTS, FITTED),
 )

@@ -31,3 +31,8 @@ def moved_id(old_id: str, move: Callable[[datetime], datetime]) -> str:
         return f"{move(datetime.fromisoformat(stamp[0]).replace(tzinfo=UTC)):%Y%m%dT%H%M%S}"
 
     return re.sub(r"\d{8}T\d{6}(?!.*\d{8}T\d{6})", moved, old_id)
+
+
+def case_id_of(alarm_id: str) -> str:
+    """The id of the case whose first alarm has this id."""
+    return f"case-{alarm_id}"

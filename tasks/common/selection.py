@@ -34,6 +34,8 @@ class Selection:
     # The process limits that it keeps an eye on, as (below, above), infinite where there is none.
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     least_deviation: Mapping[str, float] = field(default_factory=dict)
+    inputs: tuple[str, ...] = ()  # The watched tags with `role = "input"`.
+    counters: tuple[str, ...] = ()  # Those with `role = "counter"`, which are watched as rates.
 
     def for_model(self, trained_to: datetime | None) -> Self:
         """With the state tags of a model that was trained up to this time; None for no model."""
