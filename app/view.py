@@ -23,11 +23,15 @@ from ..storage.repositories.monitors import read_monitors, read_site
 from ..storage.repositories.tags import read_tags
 from ..storage.schema.data_tables import TagRecord
 from ..storage.schema.journal_tables import LABELS, RUNS, Label, RunRecord
+from ..storage.schema.older_alarms import CASE_PREFIX
 from ..storage.schema.result_tables import MonitorRecord, SiteRecord
 from ..storage.schema.table import R
 from ..storage.snapshot.published import open_published
-from ..tasks.common.alarm_history import Episodes, read_episodes, with_known_end
+from ..tasks.common.alarm_history import Episodes, with_known_end
+from ..tasks.common.case_history import CaseHistory, read_history
+from ..tasks.common.handled_cases import HandledCase, handled_cases
 from ..tasks.common.health import Health, hardly_watched, latest_run, monitor_health
+from ..tasks.operators.cases import find_case
 from ..tasks.operators.handling import Handled, find_episode, handled_alarms
 
 RECENT = timedelta(days=7)
@@ -36,6 +40,7 @@ _TEMPERATURES = ("°c", "°f", "c", "f", "degc", "degf", "deg c", "deg f")  # Th
 _OVERSHOOT = 0.05  # Of its span: how far past a true zero, or 100%, a sensor may read.
 _YEARS = range(1900, 2201)  # Far enough from the calendar's ends to reckon with.
 _NO_SETTINGS = Tag()
+_WHY_GONE = "Corrected data, a label or new settings may have removed it."
 
 
 class NotFoundError(SettingsError):
@@ -100,7 +105,7 @@ class View:
 
     @cached_property
     def healths(self) -> list[Health]:
-        return monitor_health(self.db, self.now)
+        return monitor_health(self.db, self.now, self.cases)
 
     @cached_property
     def run(self) -> RunRecord | None:
@@ -128,12 +133,29 @@ class View:
         return read_sources(self.db)
 
     @cached_property
+    def history(self) -> CaseHistory:
+        return read_history(self.db)
+
+    @property
     def episodes(self) -> Episodes:
-        return read_episodes(self.db)
+        return self.history.episodes
+
+    @cached_property
+    def cases(self) -> list[HandledCase]:
+        """All of them, the worst first."""
+        return handled_cases(self.history, self.journal, self.now)
+
+    @cached_property
+    def open_cases(self) -> list[HandledCase]:
+        return [handled for handled in self.cases if handled.is_open]
+
+    @cached_property
+    def cases_by_id(self) -> dict[str, HandledCase]:
+        return {handled.case.case_id: handled for handled in self.cases}
 
     @cached_property
     def alarms(self) -> list[Handled]:
-        return handled_alarms(self.episodes, self.journal, self.now)
+        return handled_alarms(self.episodes, self.cases)
 
     @cached_property
     def alarms_by_id(self) -> dict[str, Handled]:
@@ -208,14 +230,33 @@ class View:
         """The tag of this name. Raises NotFoundError."""
         return _find("tag", name, self.tags)
 
-    def alarm(self, alarm_id: str) -> Handled:
-        """The alarm that has or once had this id, with its entries. Raises NotFoundError."""
+    def case(self, key: str) -> HandledCase:
+        """The case that has or once had this id, or this alarm. Raises NotFoundError."""
         try:
-            alarm = find_episode(self.episodes, self.journal, alarm_id)
+            return self.cases_by_id[find_case(self.history, self.journal, key).case_id]
         except SettingsError as error:
-            cause = "Corrected data, a label or new settings may have removed it."
-            raise NotFoundError(f"{error} {cause}") from None
-        return self.alarms_by_id[alarm.alarm_id]
+            raise NotFoundError(f"{error} {_WHY_GONE}") from None
+
+    def alarm(self, key: str) -> Handled:
+        """The alarm that has or once had this id, with its entries. Raises NotFoundError.
+
+        For the id of a case, or of an alarm that is gone, it is that case's leading alarm.
+        """
+        try:
+            if key not in self.cases_by_id:
+                return self.alarms_by_id[find_episode(self.episodes, self.journal, key).alarm_id]
+            case = self.cases_by_id[key]
+        except SettingsError as error:
+            try:
+                case = self.case(key)
+            except NotFoundError:
+                if key.startswith(CASE_PREFIX):
+                    raise
+                raise NotFoundError(f"{error} {_WHY_GONE}") from None
+        alarm = case.leading_alarm
+        return (
+            self.alarms_by_id[alarm.alarm_id] if case.alarms else Handled(alarm, case, case.labels)
+        )
 
     def since(self, text: str | None) -> datetime | timedelta | None:
         """A length such as `8h`, or else a `time`."""

@@ -54,7 +54,5 @@ def take_snapshot(watched: WatchedSite) -> None:
 def _score_and_publish(watched: WatchedSite, *, put_off: set[str], only_recent: bool) -> None:
     run = watched.run
     monitored = work_through(run, watched.ingested, earlier=watched.monitored, put_off=put_off)
-    summary = publish(
-        run.site, run.store, monitored, run.entry, run.seen_alarms, only_recent=only_recent
-    )
+    summary = publish(run.site, run.store, monitored, run.entry, run.seen, only_recent=only_recent)
     watched.note_published(monitored, summary)

@@ -8,15 +8,15 @@ from ...config.values import parse_time
 from ...models.errors import SettingsError
 from ...storage.journal import Journal
 from ...storage.paths import SitePaths
-from ...storage.repositories.alarms import find_alarm
 from ...storage.schema.journal_tables import LABELS, Label
-from ...storage.snapshot.published import open_published
 from ...tasks.common.wording import counted, local_time
 from ...tasks.operators import as_typed
 from ...tasks.operators.decisions import check_monitor
-from ...tasks.operators.labels import KINDS, label_of_alarm, make_label, remove_label, save_labels
+from ...tasks.operators.handling import mark
+from ...tasks.operators.labels import KINDS, make_label, remove_label, save_labels
 from ..arguments import add_date_order, add_note, add_site, signature
 from ..output import format_table
+from ..view import open_view
 
 _NEXT_RUN = "The next run retrains what depends on it."
 
@@ -27,7 +27,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("kind", choices=KINDS, nargs="?", help="without it, labels are listed")
     what = parser.add_mutually_exclusive_group()
     what.add_argument("--from", dest="start", metavar="T", help="start of the period")
-    what.add_argument("--alarm", metavar="ID", help="the period of this alarm")
+    what.add_argument(
+        "--alarm", metavar="ID", help="the period of this alarm, or of a case's latest one"
+    )
     what.add_argument(
         "--import",
         dest="file",
@@ -52,8 +54,13 @@ def run(arguments: Namespace) -> int:
         remove_label(journal, arguments.remove)
         print(f"Removed. {_NEXT_RUN}")
     elif arguments.kind or arguments.start or arguments.alarm or arguments.file:
-        labels = _new_labels(arguments, site)
-        save_labels(journal, *(labels if arguments.alarm else as_typed(site, labels)))
+        if arguments.kind and arguments.alarm:
+            with open_view(site.folder) as view:
+                handled = view.alarm(arguments.alarm)
+            labels = mark(journal, handled, arguments.kind, **signature(arguments))
+        else:
+            labels = _new_labels(arguments, site)
+            save_labels(journal, *as_typed(site, labels))
         print(
             _table(labels, site.timezone),
             f"\n{counted(len(labels), 'label')} saved. {_NEXT_RUN}",
@@ -73,9 +80,6 @@ def _new_labels(arguments: Namespace, site: Site) -> list[Label]:
     if not arguments.kind:
         raise SettingsError("Say what the period was: fault, maintenance or normal.")
     entry = signature(arguments)
-    if arguments.alarm:
-        with open_published(SitePaths.of(site.folder)) as db:
-            return [label_of_alarm(find_alarm(db, arguments.alarm), arguments.kind, **entry)]
     if not arguments.start:
         raise SettingsError("Say when: --from T --to T, or --alarm ID, or --import FILE.")
     start = parse_time(arguments.start, site.timezone)

@@ -4,8 +4,9 @@ from argparse import ArgumentParser, Namespace
 from functools import partial
 from pathlib import Path
 
-from ...config.fleet import is_fleet
+from ...config.fleet import is_fleet, refuse_fleet
 from ...config.values import parse_duration
+from ...models.errors import SettingsError
 from ..arguments import add_site
 from ..view import open_view, read_time
 
@@ -17,8 +18,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     opening.add_argument("--from", dest="start", metavar="T", help="default: the data's start")
     opening.add_argument("--last", metavar="DURATION", help="such as 7d, counted back from --to")
     parser.add_argument("--to", dest="end", metavar="T", help="default: the data's end")
+    parser.add_argument("--case", metavar="ID", help="one page on this case, for maintenance")
     parser.add_argument(
-        "--out", "--output", "-o", metavar="FILE", type=Path, help="default: SITE/report.html"
+        "--out",
+        "--output",
+        "-o",
+        metavar="FILE",
+        type=Path,
+        help="default: SITE/report.html, or SITE/ID.html for a case",
     )
 
 
@@ -27,7 +34,14 @@ def run(arguments: Namespace) -> int:
     # These are slow to import, and `--help` does without.
     from ..analysis.fleet.view import FleetReader
     from ..console.fleet.report import write_fleet_report
-    from ..console.report import write_report
+    from ..console.report import write_case_report, write_report
+
+    if arguments.case:
+        refuse_fleet(arguments.site, "plantwatch report --case")
+        if arguments.start or arguments.end or arguments.last:
+            raise SettingsError("A case has its own period. Leave out --from, --to and --last.")
+        print(write_case_report(arguments.site, arguments.case, arguments.out))
+        return 0
 
     last = parse_duration(arguments.last) if arguments.last else None
     if is_fleet(arguments.site):

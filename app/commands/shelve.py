@@ -18,9 +18,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     """Declare the command's arguments."""
     add_site(parser)
     parser.add_argument(
-        "alarm", metavar="ALARM", nargs="?", help="its id; without it, shelves are listed"
+        "alarm",
+        metavar="ID",
+        nargs="?",
+        help="of a case or an alarm; without it, shelves are listed",
     )
-    parser.add_argument("--monitor", metavar="M", help="all alarms of this monitor instead")
+    parser.add_argument("--monitor", metavar="M", help="all cases of this monitor instead")
     when = parser.add_mutually_exclusive_group()
     when.add_argument(
         "--until", "--for", metavar="T", help="a local time, or a duration such as 8h or 3d"
@@ -39,11 +42,11 @@ def run(arguments: Namespace) -> int:
 
 def _shelve(view: View, arguments: Namespace) -> str:
     if bool(arguments.alarm) == bool(arguments.monitor):
-        raise SettingsError("Say what to shelve: either an alarm's id or --monitor M.")
+        raise SettingsError("Say what to shelve: either a case's id or --monitor M.")
     if not (arguments.until or arguments.end):
         raise SettingsError("Say for how long: --for 8h, or --until 2024-03-31T14:30.")
     subject = (
-        view.alarm(arguments.alarm).alarm if arguments.alarm else view.monitor(arguments.monitor)
+        view.alarm(arguments.alarm).subject if arguments.alarm else view.monitor(arguments.monitor)
     )
     until = view.now if arguments.end else shelf_end(arguments.until, view.timezone, view.now)
     shelve(view.journal, subject, until, **signature(arguments))
@@ -55,7 +58,7 @@ def _shelve(view: View, arguments: Namespace) -> str:
 def _listing(view: View) -> str:
     of_monitors = shelved_monitors(view.journal, view.now)
     shelves = {f"monitor {name}": shelf for name, shelf in of_monitors.items()}
-    shelves |= {h.alarm.alarm_id: h.shelf for h in view.alarms if h.shelf and h.shelf.alarm_id}
+    shelves |= {h.case.case_id: h.shelf for h in view.cases if h.shelf and h.shelf.alarm_id}
     rows = [
         [what, local_time(shelf.shelved_until, view.timezone), shelf.author, shelf.note]
         for what, shelf in shelves.items()

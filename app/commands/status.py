@@ -2,7 +2,6 @@
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
-from dataclasses import replace
 from datetime import UTC, datetime
 
 from ...config.fleet import is_fleet
@@ -12,14 +11,12 @@ from ...storage.repositories.models import read_models
 from ...storage.schema.journal_tables import RunRecord
 from ...storage.schema.result_tables import CheckRecord
 from ...storage.snapshot.published import NotPublishedError
-from ...tasks.common.alarm_history import first_tag
 from ...tasks.common.health import Health, hardly_watched_lines, latest_run
-from ...tasks.common.wording import alarm_line, local_time, rough_duration
-from ...tasks.operators.handling import Handled, by_urgency
+from ...tasks.common.wording import local_time, rough_duration
 from ..analysis.fleet.status import status_lines
 from ..analysis.fleet.view import FleetReader
 from ..arguments import add_site
-from ..console.attention import summary
+from ..case_text import case_lines
 from ..console.headline import site_headline
 from ..view import View, open_view
 
@@ -53,10 +50,9 @@ def _print_status(view: View) -> None:
     print(f"Last run: {_last_run(view.run, view.now)}\n\nMonitors")
     for health in view.healths:
         print(*_describe(health, view.timezone), sep="\n")
-    alarms = by_urgency(handled for handled in view.alarms if handled.is_open)
-    print(f"\nOpen alarms: {len(alarms) or 'none'}")
-    for handled in alarms:
-        print(*_describe_alarm(view, handled), sep="\n")
+    print(f"\nOpen cases: {len(view.open_cases) or 'none'}")
+    for handled in view.open_cases:
+        print(*(f"  {line}" for line in case_lines(view, handled)), sep="\n")
     if lines := hardly_watched_lines(view.db, view.tags):
         print("\nHardly watched", *(f"  {line}" for line in lines), sep="\n")
     pending = [model for model in read_models(view.db) if model.status == "pending"]
@@ -68,15 +64,6 @@ def _print_status(view: View) -> None:
         print(f"  {_describe_check(check)}")
     if len(failed) > _MOST_CHECKS:
         print("  The others are in the table `checks`.")
-
-
-def _describe_alarm(view: View, handled: Handled) -> Iterator[str]:
-    alarm = handled.alarm
-    yield f"  {alarm_line(replace(alarm, summary=summary(view, alarm)), view.timezone)}"
-    if alarm.monitor and (advice := view.tag_settings(first_tag(alarm) or "").advice):
-        yield f"    {advice}"
-    seen = "not acknowledged" if handled.needs_attention else "acknowledged"
-    yield f"    id {alarm.alarm_id}, {'shelved' if handled.shelf else seen}"
 
 
 def _last_run(last: RunRecord | None, now: datetime) -> str:

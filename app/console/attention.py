@@ -1,4 +1,4 @@
-"""Which alarm comes first, and what to tell the operator about it."""
+"""What to tell the operator about an alarm."""
 
 import re
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from ...storage.queries.explanations import (
     latest_residual,
     worst_readings,
 )
-from ...tasks.common.alarm_history import SeenAlarm, first_tag
+from ...tasks.common.alarm_history import SeenAlarm, SeenCase, first_tag
 from ...tasks.common.wording import tag_name
 from ...tasks.operators.handling import Handled
 from ..view import View
@@ -45,8 +45,8 @@ def earlier_alike(view: View, alarm: SeenAlarm) -> list[Handled]:
     return found
 
 
-def summary(view: View, alarm: SeenAlarm) -> str:
-    """The alarm's stored sentence, without a source's path or an impossible expected value."""
+def summary(view: View, alarm: SeenAlarm | SeenCase) -> str:
+    """An alarm's or a case's sentence, without a source's path or an impossible expected value."""
     text, tag = alarm.summary, first_tag(alarm)
     if alarm.kind == "sensor":
         for source in view.sources:

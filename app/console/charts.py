@@ -26,7 +26,7 @@ from ...storage.repositories.grids import read_grids
 from ...storage.repositories.models import read_models
 from ...storage.schema.result_tables import MonitorRecord
 from ...storage.series import to_moment
-from ...tasks.common.alarm_history import SeenAlarm, priority_of
+from ...tasks.common.alarm_history import SeenAlarm, SeenCase, priority_of
 from ...tasks.common.wording import local_time, rough_duration, tag_name
 from ..analysis.normal_range import normal_bands, reference_model
 from ..analysis.replay import Replay
@@ -51,8 +51,8 @@ class Window:
     points: int
 
 
-def period_around(view: View, alarm: SeenAlarm) -> tuple[datetime, datetime]:
-    """The alarm, with enough of the time before it to show what normal looks like."""
+def period_around(view: View, alarm: SeenAlarm | SeenCase) -> tuple[datetime, datetime]:
+    """An alarm or a case, with enough of the time before it to show what normal looks like."""
     start, end = alarm.since or alarm.started_at, alarm.seen_until
     monitor = view.monitors.get(alarm.monitor or "")
     rows = timedelta(seconds=60 * ((monitor.interval_seconds if monitor else None) or 60))

@@ -5,6 +5,7 @@ from fastapi import APIRouter, Response
 from ...models.errors import SettingsError
 from ...storage.schema.result_tables import MonitorRecord
 from ...tasks.common.alarm_history import SeenAlarm
+from ...tasks.operators.cases import write_on_case
 from ...tasks.operators.decisions import decide
 from ...tasks.operators.handling import acknowledge, mark, shelf_end, shelve
 from ...tasks.operators.labels import make_label, remove_label, save_labels
@@ -16,10 +17,28 @@ router = APIRouter(prefix="/entries")
 _DECISIONS = ("approve", "pin", "unpin", "rollback")
 
 
+@router.post("/case")
+def write_on_a_case(form: OwnForm, view: SiteView) -> Response:
+    """Enter an `action`, an `owner`, a `work_order` or a note on a `case`.
+
+    A field that is as the page showed it, in `owner_was` or `work_order_was`, is left alone, so
+    that an old page does not undo what somebody else has entered.
+    """
+    changed = {
+        name: form[name]
+        for name in ("owner", "work_order")
+        if name in form.fields and form[name] != form[f"{name}_was"]
+    }
+    case, action = view.case(form["case"]).case, form["action"] or None
+    write_on_case(view.journal, case, action=action, **changed, **form.signature)
+    return form.done(action or "written")
+
+
 @router.post("/acknowledge")
 def acknowledge_alarms(form: OwnForm, view: SiteView) -> Response:
-    """Acknowledge each `alarm`."""
-    alarms = [view.alarm(key).alarm for key in dict.fromkeys(form.fields.get("alarm", ()))]
+    """Acknowledge the case of each `alarm`, which may also be a case's id."""
+    named = map(view.alarm, form.fields.get("alarm", ()))
+    alarms = {handled.case.case.case_id: handled.subject for handled in named}.values()
     if not alarms:
         raise SettingsError("Tick the alarms to acknowledge.")
     acknowledge(view.journal, alarms, **form.signature)
@@ -79,5 +98,5 @@ def decide_on_model(form: OwnForm, view: SiteView) -> Response:
 
 def _subject(form: Form, view: View) -> SeenAlarm | MonitorRecord:
     if form["alarm"]:
-        return view.alarm(form["alarm"]).alarm
+        return view.alarm(form["alarm"]).subject
     return view.monitor(form.exact("monitor"))

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Any
+from urllib.parse import quote
 
 from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import RedirectResponse
 
 from ...storage.queries.explanations import worst_readings
 from ...storage.repositories.models import read_models
@@ -19,7 +21,7 @@ from .attention import earlier_alike
 from .charts import Window, index_chart, period_around, statistics_chart, trend_charts
 from .rendering import address
 from .sketch import index_sketch, statistic_sketch, tag_sketches, trend_sketch
-from .web import SiteView, own_path, page
+from .web import SiteView, own_path, page, root_of
 
 router = APIRouter()
 
@@ -74,7 +76,7 @@ class ChartView:
 
 @router.get("/monitor")
 def monitor_page(request: Request, view: SiteView, name: str) -> Response:
-    """A monitor's latest days, and its open alarms."""
+    """A monitor's latest days, and its open cases."""
     monitor = view.monitor(name)
     alarms = by_urgency(h for h in view.alarms if h.is_open and h.alarm.monitor == name)
     end, interval = monitor.scored_until or view.end, _interval(monitor)
@@ -86,7 +88,7 @@ def monitor_page(request: Request, view: SiteView, name: str) -> Response:
         view,
         "monitor.html",
         health=next(health for health in view.healths if health.monitor.monitor == name),
-        alarms=alarms,
+        cases=[each for each in view.open_cases if each.case.monitor == name],
         shelf=shelved_monitors(view.journal, view.now).get(name),
         **_charts(request, view, monitor, period, moment),
     )
@@ -94,8 +96,13 @@ def monitor_page(request: Request, view: SiteView, name: str) -> Response:
 
 @router.get("/alarms/{alarm_id}")
 def alarm_page(request: Request, view: SiteView, alarm_id: str) -> Response:
-    """The time around an alarm, its handling, and the earlier ones like it."""
+    """The time around an alarm, its handling, and the earlier ones like it.
+
+    That of an alarm which is gone leads to its case.
+    """
     handled = view.alarm(alarm_id)
+    if handled.alarm.alarm_id not in view.alarms_by_id:
+        return RedirectResponse(f"{root_of(request)}/cases/{quote(handled.case.case.case_id)}")
     alarm = handled.alarm
     monitor, moment = view.monitors.get(alarm.monitor or ""), _worst_moment(view, alarm)
     values = _charts(request, view, monitor, period_around(view, alarm), moment, first_tag(alarm))
@@ -109,9 +116,9 @@ def trends_page(
     view: SiteView,
     tag: Annotated[tuple[str, ...], Query(max_length=MOST_TRENDS)] = (),
 ) -> Response:
-    """Any tags in any period; by default those of the latest alarms, in the latest week."""
+    """Any tags in any period; by default those of the worst cases, in the latest week."""
     if not tag:
-        leading = filter(None, (first_tag(each.alarm) for each in by_urgency(view.alarms)))
+        leading = filter(None, (first_tag(each.case) for each in view.cases))
         tag = tuple(dict.fromkeys([*leading, *view.watchers]))[:3]
     values = trend_values(request, view, [name for name in tag if name])
     return page(request, view, "trends.html", most=MOST_TRENDS, **values)

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ...tasks.common.alarm_history import first_tag, priority_of
+from ...tasks.common.alarm_history import first_tag
+from ...tasks.common.case_history import WITHDRAWN
 from ...tasks.common.health import Health
 from ...tasks.common.wording import counted, listed, local_time, rough_duration, tag_name
-from ...tasks.operators.handling import by_urgency
 from ..analysis.local_days import local_date
 from ..view import View
 
@@ -30,14 +30,14 @@ class Headline:
 
 
 def site_headline(view: View) -> Headline:
-    """The gravest finding among the alarms, the monitors and the last run."""
-    stale, alarms = _staleness(view), _alarms(view)
+    """The gravest finding among the cases, the monitors and the last run."""
+    stale, cases = _staleness(view), _cases(view)
     if view.is_archive:
         findings = _archive(view)
     elif all(health.is_stale for health in view.healths):
-        findings = stale + alarms  # The alarms are old news.
+        findings = stale + cases  # The cases are old news.
     else:
-        findings = alarms + stale
+        findings = cases + stale
     findings += [("warning", "The last run did not finish")] * view.has_run_failed
     findings += _monitors(view.healths)
     if findings:
@@ -50,7 +50,7 @@ def site_headline(view: View) -> Headline:
 
 
 def problems(view: View) -> list[str]:
-    """What keeps the plant from being watched, in words. An alarm is a result, and no problem."""
+    """What keeps the plant from being watched, in words. A case is a result, and no problem."""
     found = ["The last run did not finish."] if view.has_run_failed else []
     return found + [
         f"{health.monitor.monitor}: {health.sentence}"
@@ -60,19 +60,20 @@ def problems(view: View) -> list[str]:
 
 
 def _archive(view: View) -> list[Finding]:
-    alarms = view.episodes.alarms
+    cases = [each.case for each in view.cases if each.case.outcome != WITHDRAWN]
     first, last = (local_date(moment, view.timezone) for moment in (view.start, view.last_moment))
     period = f"from {first.day} {first:%b %Y} to {last.day} {last:%b %Y}"
     is_scored = any(monitor.model_id for monitor in view.monitors.values())
-    if alarms or is_scored:
-        found = f"{counted(len(alarms), 'alarm') if alarms else 'No alarm'} found {period}"
+    if cases or is_scored:
+        found = f"{counted(len(cases), 'case') if cases else 'No case'} found {period}"
     else:
         found = f"No model could be trained on the data {period}"
-    high = sum(priority_of(alarm) == "high" for alarm in alarms)
-    still_open = sum(not alarm.ended_at for alarm in alarms)
-    counts = f"{high:,} of high priority; {still_open or 'none'} still open when the data ends"
+    high, still_open = sum(case.priority == "high" for case in cases), len(view.open_cases)
+    counts = (
+        f"{high or 'None'} of high priority; {still_open or 'none'} still open when the data ends"
+    )
     age = f"The data ends {rough_duration(view.now - view.end)} ago, so nothing is watched now"
-    return [("warning", words) for words in (found, *[counts] * bool(alarms), age)]
+    return [("warning", words) for words in (found, *[counts] * bool(cases), age)]
 
 
 def _staleness(view: View) -> list[Finding]:
@@ -84,21 +85,22 @@ def _staleness(view: View) -> list[Finding]:
     return [("warning", f"No new data{which} for {age}")]
 
 
-def _alarms(view: View) -> list[Finding]:
-    alarms = by_urgency(handled for handled in view.alarms if handled.is_open)
-    loud = [handled.alarm for handled in alarms if not handled.shelf]
-    high = [alarm for alarm in loud if priority_of(alarm) == "high"]
-    low, shelved = len(loud) - len(high), len(alarms) - len(loud)
-    leading = list(dict.fromkeys(first_tag(alarm) or alarm.monitor or "" for alarm in high))
+def _cases(view: View) -> list[Finding]:
+    loud = [each for each in view.open_cases if not each.is_shelved]
+    high = [each for each in loud if each.case.priority == "high"]
+    low, standing = (sum(x.case.priority == each for x in loud) for each in ("low", "standing"))
+    shelved = len(view.open_cases) - len(loud)
+    leading = dict.fromkeys(first_tag(each.case) or each.case.monitor or "" for each in high)
     names = [tag_name(tag, view.tags) for tag in leading]
     if len(names) > _MOST_NAMED:
         names[2:] = [f"{len(names) - 2} more"]
-    monitors = sorted({alarm.monitor for alarm in high if alarm.monitor})
+    monitors = sorted({a.monitor for x in high for a in x.alarms if a.monitor and not a.ended_at})
     findings = [
         ("alarm", high, f"Check {listed(names)} now"),
         ("alarm", monitors, f"Alarm on {_few(monitors)}"),
-        ("warning", low, f"{counted(low, 'more alarm' if high else 'alarm')} to look at this week"),
-        ("warning", shelved, f"{counted(shelved, 'alarm')} open but shelved"),
+        ("warning", low, f"{counted(low, 'more case' if high else 'case')} to look at this week"),
+        ("warning", standing, f"{counted(standing, 'case')} open but steady"),
+        ("warning", shelved, f"{counted(shelved, 'case')} open but shelved"),
     ]
     return [(level, words) for level, is_so, words in findings if is_so]
 

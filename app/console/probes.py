@@ -9,6 +9,7 @@ from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
 from ...models.errors import PlantwatchError
 from ...tasks.common.alarm_history import priority_of
+from ...tasks.common.handled_cases import PRIORITIES
 from ..view import View, open_view
 from .headline import problems
 from .web import SiteView
@@ -23,6 +24,7 @@ _GAUGES = {
     "last_run_success": ("0 if the last run failed or was interrupted.", ()),
     "open_alarms": ("Open alarms, shelved ones included.", ("priority",)),
     "unacknowledged_alarms": ("Open alarms that nobody has handled.", ("priority",)),
+    "open_cases": ("Open cases, shelved ones included.", ("priority",)),
     "monitor_data_age_seconds": ("From a monitor's last row until now.", ("monitor",)),
 }
 
@@ -56,7 +58,7 @@ def healthz(request: Request) -> Response:
 
 @router.get("/metrics")
 def metrics(view: SiteView) -> Response:
-    """The age of the data, the last run, and the open alarms by priority."""
+    """The age of the data, the last run, and the open alarms and cases by priority."""
     return metrics_response([view])
 
 
@@ -71,6 +73,8 @@ def _samples(view: View) -> Iterable[tuple]:
     for priority in ("high", "low"):
         yield "open_alarms", priority, counts[priority, True] + counts[priority, False]
         yield "unacknowledged_alarms", priority, counts[priority, True]
+    for priority in PRIORITIES:
+        yield "open_cases", priority, sum(h.case.priority == priority for h in view.open_cases)
     for name, monitor in view.monitors.items():
         if until := monitor.scored_until:
             yield "monitor_data_age_seconds", name, (view.now - until).total_seconds()

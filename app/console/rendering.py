@@ -11,9 +11,11 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined, pass_context
 from jinja2.runtime import Context
 
 from ...storage.queries.thinned import milliseconds
-from ...tasks.common.alarm_history import SeenAlarm, first_tag, priority_of
+from ...tasks.common.alarm_history import SeenAlarm, SeenCase, first_tag, priority_of
 from ...tasks.common.wording import counted, local_time, rough_duration, tag_name
+from ...tasks.operators.cases import LONGEST_NAME, handling_in_words
 from ..analysis.alarm_load import CHATTER_ALARMS
+from ..case_text import case_figures, log_of
 from . import words
 from .attention import summary
 from .sketch import times_the_limit
@@ -62,7 +64,7 @@ def _spoken(context: Context, moment: datetime) -> str:
 
 
 @pass_context
-def _summary(context: Context, alarm: SeenAlarm) -> str:
+def _summary(context: Context, alarm: SeenAlarm | SeenCase) -> str:
     return summary(context["view"], alarm)
 
 
@@ -82,7 +84,13 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"words": words, "chatter_alarms": CHATTER_ALARMS}
+    environment.globals |= {
+        "words": words,
+        "chatter_alarms": CHATTER_ALARMS,
+        "longest_name": LONGEST_NAME,
+        "case_figures": case_figures,
+        "log_of": log_of,
+    }
     environment.filters |= {
         "time": _time,
         "time_input": _time_input,
@@ -92,6 +100,7 @@ def _environment() -> Environment:
         "duration": lambda length: rough_duration(length).replace(" ", "\N{NO-BREAK SPACE}"),
         "counted": counted,
         "percent": words.percent,
+        "handling": handling_in_words,
         "first_tag": first_tag,
         "priority": priority_of,
         "summary": _summary,

@@ -1,4 +1,4 @@
-"""One HTML file for a period. It holds no script and loads nothing, so it mails and prints well."""
+"""One HTML file for a period or a case. With no script and nothing to load, it mails well."""
 
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -10,19 +10,18 @@ from ...models.errors import SettingsError
 from ...storage.queries.summaries import count_reasons, troubled_files
 from ...storage.repositories.checks import current_failures
 from ...storage.repositories.models import read_models
-from ...tasks.common.alarm_history import first_tag, priority_of
 from ...tasks.common.health import Health
 from ...tasks.common.wording import local_time
-from ...tasks.operators.handling import Handled
 from ..analysis.alarm_load import alarm_load
 from ..analysis.local_days import days_within
 from ..view import View, check_period, open_view
 from .assets import CONTENTS
-from .charts import Window, index_chart, period_around
+from .case_chart import case_sketch
+from .charts import Window, index_chart
 from .data_health import tag_coverage
 from .headline import site_headline
 from .rendering import render
-from .sketch import Sketch, index_sketch, tag_sketches
+from .sketch import index_sketch
 
 _POINTS = 700
 _MOST_TRENDS = 6
@@ -43,6 +42,15 @@ def write_report(
         return write_document(
             view, "report.html", out, _contents(view, Window(start, end, _POINTS))
         )
+
+
+def write_case_report(site_folder: Path, key: str, out: Path | None = None) -> Path:
+    """Write a page on the case with this id, and return its path. `out` may be a folder."""
+    with open_view(site_folder) as view:
+        handled, out = view.case(key), out or view.paths.root
+        values = {"handled": handled, "sketch": case_sketch(view, handled, _POINTS)}
+        path = out / f"{handled.case.case_id}.html" if out.is_dir() else out
+        return write_document(view, "case.html", path, values)
 
 
 def report_period(
@@ -81,26 +89,16 @@ def _contents(view: View, window: Window) -> dict[str, Any]:
         for handled in reversed(view.alarms)
         if handled.alarm.started_at < end and handled.alarm.seen_until > start
     ]
-    gravest = sorted(
-        alarms,
-        key=lambda handled: (
-            not handled.alarm.monitor,
-            priority_of(handled.alarm) != "high",
-            not handled.is_open,
-            -handled.length,
-        ),
-    )
+    cases = [x for x in view.cases if x.case.started_at < end and x.case.seen_until > start]
+    sketches = ((each, case_sketch(view, each, _POINTS // 2)) for each in cases[:_MOST_TRENDS])
     coverage = tag_coverage(view, days_within(start, end, view.timezone))
     return {
         "window": window,
         "headline": site_headline(view) if end == view.end else None,
         "monitors": [_monitor(view, health, window) for health in healths],
         "alarms": alarms,
-        "trends": [
-            (handled, _trend(view, handled, tag))
-            for handled in gravest[:_MOST_TRENDS]
-            if (tag := first_tag(handled.alarm))
-        ],
+        "cases": cases,
+        "trends": [(handled, sketch) for handled, sketch in sketches if sketch],
         "load": alarm_load([each.alarm for each in reversed(alarms)], start, end, view.timezone),
         "tag_count": len(coverage),
         "gappy": [each for each in coverage if each.overall.grade != "full"],
@@ -130,10 +128,3 @@ def _monitor(view: View, health: Health, window: Window) -> dict[str, Any]:
         "shares": {reason: count / sum(counts.values()) for reason, count in counts.items()},
         "sketch": index_sketch(index_chart(view, monitor, window)),
     }
-
-
-def _trend(view: View, handled: Handled, tag: str) -> Sketch:
-    alarm = handled.alarm
-    window = Window(*period_around(view, alarm), _POINTS // 2)
-    monitor = view.monitors.get(alarm.monitor or "")
-    return tag_sketches(view, [tag], window, monitor, alarm.started_at)[tag]

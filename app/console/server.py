@@ -15,6 +15,7 @@ from ..view import NotFoundError
 from . import (
     alarm_list,
     assets,
+    cases,
     chart_api,
     data_health,
     entries,
@@ -41,7 +42,7 @@ def create_app(paths: SitePaths, guard: Guard | None = None) -> FastAPI:
     app.state.paths, app.state.guard = paths, guard or Guard()
     app.middleware("http")(app.state.guard)
     pages = (overview, explorer, alarm_list, review, handover, tags, data_health, model_history)
-    for routes in (*pages, chart_api, probes, entries, assets):
+    for routes in (*pages, cases, chart_api, probes, entries, assets):
         app.include_router(routes.router)
     app.exception_handler(NotPublishedError)(_not_published)
     for kind in FAILURES:

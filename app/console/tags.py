@@ -14,7 +14,7 @@ router = APIRouter()
 
 @router.get("/tags")
 def tags_page(request: Request, view: SiteView, text: str = "") -> Response:
-    """Every tag whose name or label holds `text`; those in alarm first, the unwatched last."""
+    """Every tag whose name or label holds `text`; those with a case first, the unwatched last."""
     wanted = text.strip().casefold()
     found = [
         health
@@ -52,4 +52,5 @@ def save_tag(form: OwnForm, view: SiteView) -> Response:
 
 def _need_of_a_look(health: TagHealth) -> tuple[bool, ...]:
     is_in_order = health.reason is None and health.quality == "good"
-    return health.priority != "high", not health.priority, not health.is_watched, is_in_order
+    priority = health.case_priority
+    return priority != "high", priority != "low", not priority, not health.is_watched, is_in_order

@@ -12,12 +12,15 @@ from ...models.errors import SettingsError
 from ..view import View, open_view
 from .assets import STATIC
 from .rendering import address, render
+from .words import EFFECTS_OF_VERDICTS
 
 LONGEST_NOTE = 2_000
 
 _LARGEST_FORM = 200_000
 _NO_NAME = "someone unnamed"  # Not the server's account, which made no entry.
 _CONFIRMATIONS = {
+    **EFFECTS_OF_VERDICTS,
+    "written": "Entered.",
     "acknowledged": "Acknowledged.",
     "shelved": "Shelved. It sends no messages until the shelf ends.",
     "unshelved": "Taken off the shelf.",
@@ -43,12 +46,17 @@ def own_path(request: Request) -> str:
     return quote(request.scope["path"])
 
 
+def root_of(request: Request) -> str:
+    """The prefix under which the console is mounted, as the start of a link; empty for none."""
+    return quote(request.scope.get("root_path", ""))
+
+
 def page(
     request: Request, view: View | None, template: str, *, status: int = 200, **values: Any
 ) -> HTMLResponse:
     """The response for a template, given `values` and what every page needs."""
     query = [pair for pair in request.query_params.multi_items() if pair[0] != "done"]
-    root = quote(request.scope.get("root_path", ""))
+    root = root_of(request)
     common = {
         "view": view,
         "here": f"{own_path(request)}?{urlencode(query)}".removesuffix("?"),
@@ -102,7 +110,7 @@ async def _form(request: Request) -> Form:
     async for chunk in request.stream():
         if len(body := body + chunk) > _LARGEST_FORM:
             raise HTTPException(413, "The entry is too large.")
-    root = quote(request.scope.get("root_path", "")) + "/"
+    root = root_of(request) + "/"
     form = Form(
         parse_qs(body.decode(errors="replace"), keep_blank_values=True), request.state.user, root
     )

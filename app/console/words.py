@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 # Each level has a sign of its own, so that nothing rests on colour.
 CONDITIONS = {
     "alarm": ("alarm", "In alarm"),
+    "case": ("warning", "Open case"),
     "stopped": ("warning", "Stopped"),
     "stale": ("warning", "Stale"),
     "unwatched": ("warning", "Not watched"),
@@ -27,7 +28,23 @@ REASONS = {
 }
 VERDICTS = {"fault": "Real fault", "maintenance": "Maintenance", "normal": "False alarm"}
 LABEL_KINDS = {"fault": "Fault", "maintenance": "Maintenance", "normal": "Normal"}
-PRIORITIES = {"high": ("alarm", "High: look now"), "low": ("warning", "Low: look this week")}
+PRIORITIES = {
+    "high": ("alarm", "High: look now"),
+    "low": ("warning", "Low: look this week"),
+    "standing": ("idle", "Standing: steady"),
+}
+OUTCOMES = {
+    "recovered": "The tag is back.",
+    "repaired": "Somebody said that it is repaired.",
+    "accepted": "Somebody accepted it as it stood.",
+    "unmeasurable": "Its offset can no longer be measured, and nobody had confirmed it.",
+    "withdrawn": "The data and settings no longer raise it. It is kept as people last saw it.",
+}
+EFFECTS_OF_VERDICTS = {
+    "confirm": "Confirmed. Models do not learn it, and it stays open until the tag is back.",
+    "repaired": "Closed as repaired. It opens again if the tag is not back in the data to come.",
+    "accept": "Accepted as it stands. If it grows or fails anew, that is news again.",
+}
 MARKS = {  # The charts' key.
     "actual": "Actual",
     "spread": "Range",

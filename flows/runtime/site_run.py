@@ -13,11 +13,12 @@ from ...models.errors import PlantwatchError
 from ...storage.journal import Journal
 from ...storage.lock import writer_lock
 from ...storage.paths import SitePaths
-from ...storage.repositories.alarms import read_alarm_ids
 from ...storage.schema.journal_tables import RUNS, RunRecord
 from ...storage.schema.result_tables import CheckRecord
 from ...storage.snapshot.published import open_published
 from ...storage.snapshot.recovery import open_store
+from ...tasks.common.alarm_history import Episodes
+from ...tasks.common.case_history import CaseHistory, read_history
 from ...tasks.common.executor import one_blas_thread
 from ...tasks.common.failure import explained, hold_reserve
 from ...tasks.common.gates import warning
@@ -34,7 +35,7 @@ class SiteRun:
     journal: Journal
     own_suites: Mapping[str, OwnSuite]
     entry: RunRecord  # This run's line in the run log.
-    seen_alarms: frozenset[str]  # The ids of the alarms that had been published before it.
+    seen: CaseHistory  # The cases and alarms that had been published before it.
     repairs: list[CheckRecord]  # What had to be mended in the store, as warnings.
 
 
@@ -58,7 +59,7 @@ def open_run(
         with closing(db):
             journal = Journal(paths)
             warnings = [warning("store", "store_is_whole", repair) for repair in repairs]
-            seen = _seen_alarms(db, journal, paths)
+            seen = _already_seen(db, journal, paths)
             with (
                 _logged(journal, flow, run_id or uuid4().hex) as entry,
                 explained(site.folder),
@@ -68,14 +69,14 @@ def open_run(
         hold_reserve(paths)
 
 
-def _seen_alarms(db: DuckDBPyConnection, journal: Journal, paths: SitePaths) -> frozenset[str]:
-    """After a run that did not finish, the work database has alarms that nobody has seen."""
+def _already_seen(db: DuckDBPyConnection, journal: Journal, paths: SitePaths) -> CaseHistory:
+    """After a run that did not finish, the work database has cases that nobody has seen."""
     runs = journal.rows(RUNS)
     if not runs or runs[-1].status in ("done", "set_aside"):
-        return read_alarm_ids(db)
+        return read_history(db)
     with suppress(PlantwatchError), open_published(paths) as published:
-        return read_alarm_ids(published)
-    return frozenset()
+        return read_history(published)
+    return CaseHistory([], Episodes([]))
 
 
 @contextmanager

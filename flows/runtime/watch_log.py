@@ -35,7 +35,7 @@ class WatchLog:
     ) -> None:
         """The whole summary the first time, and from then on what has changed."""
         earlier, self._site = self._site, site
-        alarms = self._alarm_news(summary.alarms, site.timezone)
+        alarms = self._alarm_news(summary, site.timezone)
         checks = self._check_news(summary.checks, site.timezone)
         if earlier is None:
             self._say(str(summary).removeprefix(self._prefix), sys.stdout)
@@ -62,8 +62,9 @@ class WatchLog:
                 self._say(line, sys.stderr)
         self._undelivered = warnings
 
-    def _alarm_news(self, alarms: Sequence[AlarmRecord], zone: str) -> list[str]:
-        lines = []
+    def _alarm_news(self, summary: RunSummary, zone: str) -> list[str]:
+        alarms, lines = summary.alarms, []
+        open_cases = {case.case_id for case in summary.open_cases}
         for alarm in alarms:
             was = self._alarms.get(alarm.alarm_id)
             if was is None and (alarm.alarm_id not in self._known or not alarm.ended_at):
@@ -73,7 +74,8 @@ class WatchLog:
         still_open = {alarm.alarm_id: alarm for alarm in alarms if not alarm.ended_at}
         for alarm in (each for key, each in self._alarms.items() if key not in still_open):
             start = local_time(alarm.started_at, zone)
-            lines.append(f"{alarm.monitor or 'sensor'}: the alarm of {start} is over.")
+            stays = " Its case stays open." * (alarm.case_id in open_cases)
+            lines.append(f"{alarm.monitor or 'sensor'}: the alarm of {start} is over.{stays}")
         self._alarms, self._known = still_open, {alarm.alarm_id for alarm in alarms}
         return lines
 

@@ -14,7 +14,14 @@ from ...models.errors import PlantwatchError, SettingsError
 from ...storage.database import insert_rows
 from ...storage.lock import SiteBusyError, is_wanted, scheduler_lock
 from ...storage.paths import SitePaths
-from ...storage.schema.journal_tables import ACKNOWLEDGEMENTS, DECISIONS, LABELS, RUNS, SHELVES
+from ...storage.schema.journal_tables import (
+    ACKNOWLEDGEMENTS,
+    CASE_ENTRIES,
+    DECISIONS,
+    LABELS,
+    RUNS,
+    SHELVES,
+)
 from ...storage.schema.result_tables import CHECKS
 from ...storage.snapshot.publishing import recent_files
 from ...storage.snapshot.recent import is_snapshot_due
@@ -133,7 +140,8 @@ class WatchedSite:
             insert_rows(run.store.db, CHECKS, [check])
             self.ingested = replace(ingested, checks=[*ingested.checks, check])
         self._start_afresh_if_due()
-        entries = run.journal.rows(ACKNOWLEDGEMENTS), run.journal.rows(SHELVES)
+        rows = run.journal.rows
+        entries = rows(ACKNOWLEDGEMENTS), rows(SHELVES), rows(CASE_ENTRIES)
         is_same = _verdicts(self.ingested) == _verdicts(earlier) and entries == self._entries
         self._entries = entries
         if self._summary is None or ingested.has_changed or not is_same:
@@ -172,7 +180,8 @@ class WatchedSite:
             for check in failures(self.ingested.checks, "set_aside", "warn")
             if check.effect == "set_aside" or check.subject in sources
         }
-        entries = run.journal.rows(LABELS), run.journal.rows(DECISIONS)
+        verdicts = [entry for entry in run.journal.rows(CASE_ENTRIES) if entry.action]
+        entries = run.journal.rows(LABELS), run.journal.rows(DECISIONS), verdicts
         basis = run.site, run.own_suites, faults, entries
         is_retry_due = time.monotonic() > self._tried_at + _RETRY_SECONDS
         if basis != self._basis or (is_retry_due and stopped_monitors(self.monitored.checks)):

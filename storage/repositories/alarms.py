@@ -5,7 +5,6 @@ from datetime import datetime
 
 from duckdb import DuckDBPyConnection
 
-from ...models.errors import SettingsError, suggest
 from ..database import fetch, insert_rows
 from ..schema.result_tables import ALARMS, AlarmRecord
 from ..series import to_stamp
@@ -41,22 +40,15 @@ def read_new_or_open(db: DuckDBPyConnection, seen: Collection[str]) -> list[Alar
     return fetch(db, AlarmRecord, sql, [list(read_alarm_ids(db).difference(seen))])
 
 
-def fingerprint_of_alarms(db: DuckDBPyConnection, until: datetime) -> str:
-    """Text that changes when any alarm does that had ended by `until`."""
-    sql = """SELECT bit_xor(hash(alarm_id, ended_at, priority, top_tags)) FROM alarms
-             WHERE ended_at <= ?"""
-    return str(db.execute(sql, [until]).fetchall()[0][0])
+def read_alarms_of_cases(db: DuckDBPyConnection, since: datetime) -> list[AlarmRecord]:
+    """The alarms of the cases that had not ended by `since`, oldest first."""
+    sql = """FROM alarms
+             WHERE case_id IN (SELECT case_id FROM cases WHERE ended_at IS NULL OR ended_at > ?)
+             ORDER BY started_at, alarm_id"""
+    return fetch(db, AlarmRecord, sql, [since])
 
 
 def read_alarms_naming(db: DuckDBPyConnection, tags: Sequence[str]) -> list[AlarmRecord]:
     """The process alarms that have any of these tags among their own."""
     sql = "FROM alarms WHERE kind = 'process' AND list_has_any(top_tags, ?::VARCHAR[])"
     return fetch(db, AlarmRecord, sql, [list(tags)])
-
-
-def find_alarm(db: DuckDBPyConnection, alarm_id: str) -> AlarmRecord:
-    """The row of `alarms` with this id, or an error that names the nearest."""
-    if found := fetch(db, AlarmRecord, "FROM alarms WHERE alarm_id = ?", [alarm_id]):
-        return found[0]
-    known = [alarm.alarm_id for alarm in read_alarms(db)]
-    raise SettingsError(f'There is no alarm "{alarm_id}".{suggest(alarm_id, known)}')

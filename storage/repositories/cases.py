@@ -26,3 +26,22 @@ def read_cases(
     if since:
         condition += f" AND (ended_at IS NULL OR epoch_us(ended_at) > {to_stamp(since)})"
     return fetch(db, CaseRecord, f"FROM cases WHERE {condition} ORDER BY started_at, case_id")
+
+
+def remove_cases(db: DuckDBPyConnection, case_ids: Sequence[str]) -> None:
+    """Delete the cases with these ids."""
+    if case_ids:
+        db.execute("DELETE FROM cases WHERE list_contains(?, case_id)", [list(case_ids)])
+
+
+def read_ids_of_ended(db: DuckDBPyConnection, until: datetime) -> frozenset[str]:
+    """The ids of the cases that had ended by `until`, and those of their alarms."""
+    sql = """WITH ended AS (SELECT case_id FROM cases WHERE ended_at <= ?)
+             FROM ended UNION ALL SELECT alarm_id FROM alarms JOIN ended USING (case_id)"""
+    return frozenset(key for (key,) in db.execute(sql, [until]).fetchall())
+
+
+def fingerprint_of_cases(db: DuckDBPyConnection, until: datetime) -> str:
+    """Text that changes when a case that began by `until` is added or removed."""
+    sql = "SELECT bit_xor(hash(case_id)) FROM cases WHERE started_at <= ?"
+    return str(db.execute(sql, [until]).fetchall()[0][0])

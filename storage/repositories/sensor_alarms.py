@@ -1,12 +1,14 @@
-"""The tags' outages, and the sensor alarms in the `alarms` table that follow from them."""
+"""The tags' outages, and the sensor alarms and sensor cases that follow from them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from duckdb import DuckDBPyConnection
 
 from ..database import fetch, insert_rows
 from ..schema.data_tables import OUTAGES, OutageRecord
-from ..schema.result_tables import ALARMS, AlarmRecord
+from ..schema.result_tables import ALARMS, AlarmRecord, CaseRecord
+from .cases import remove_cases, save_cases
 
 
 def replace_outages(
@@ -39,3 +41,14 @@ def replace_sensor_alarms(db: DuckDBPyConnection, alarms: Sequence[AlarmRecord])
             "DELETE FROM alarms WHERE kind = 'sensor' AND list_contains(?, alarm_id)", [stale]
         )
     insert_rows(db, ALARMS, [alarm for alarm in alarms if alarm != old.get(alarm.alarm_id)])
+
+
+def replace_sensor_cases(db: DuckDBPyConnection, cases: Sequence[CaseRecord]) -> None:
+    """Make these the sensor cases, touching only those that differ. Withdrawn ones stay."""
+    sql = "FROM cases WHERE kind = 'sensor' AND outcome IS DISTINCT FROM 'withdrawn'"
+    old = {
+        case.case_id: replace(case, status="new", owner=None, work_order=None)
+        for case in fetch(db, CaseRecord, sql)
+    }
+    remove_cases(db, list(old.keys() - {case.case_id for case in cases}))
+    save_cases(db, [case for case in cases if case != old.get(case.case_id)])

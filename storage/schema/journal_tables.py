@@ -14,7 +14,7 @@ _AlarmMonitor = Annotated[str | None, "Its monitor; NULL for a sensor alarm."]
 _AlarmTag = Annotated[str | None, "The alarm's first tag at the time."]
 _AlarmStart = Annotated[datetime | None, "Its start at the time; corrected data can move it."]
 _AlarmEnd = Annotated[datetime | None, "Its end at the time, or the end of the data if open."]
-_AlarmPriority = Annotated[str | None, "The alarm's priority at the time."]
+_AlarmPriority = Annotated[str | None, "The priority of the alarm's case at the time."]
 _Timezone = Annotated[
     str | None, "The corrected time zone that its data times already follow; else NULL."
 ]
@@ -69,7 +69,7 @@ class CaseEntry(Record):
 
 
 class Acknowledgement(Record):
-    """One row each time someone acknowledged an alarm."""
+    """One row each time someone acknowledged an alarm, and with it the alarm's case."""
 
     alarm_id: Annotated[str, "The alarm."]
     monitor: _AlarmMonitor = None
@@ -81,11 +81,12 @@ class Acknowledgement(Record):
     entered_at: _EnteredAt = field(default_factory=_now)
     alarm_priority: _AlarmPriority = None
     timezone: _Timezone = None
+    data_until: Annotated[datetime | None, "How far the data reached when it was entered."] = None
 
 
 class Shelf(Record):
-    """One row each time someone shelved an alarm or a monitor, or ended a shelf; the latest
-    counts."""
+    """One row each time someone shelved an alarm's case or a monitor, or ended a shelf; the
+    latest counts."""
 
     alarm_id: Annotated[str | None, "The alarm; NULL when a whole monitor was shelved."] = None
     monitor: _AlarmMonitor = None
@@ -134,16 +135,16 @@ class Delivery(Record):
 
     status: Annotated[
         str,
-        "Of an alarm: `settled`, `held`, or `listed` for the digest. Of a message: "
-        "`owed`, or `sent` to one target. "
+        "Of a topic of a case: `settled` or `held`. Of a case: `listed` for the digest, `told` in "
+        "a message, or seen to have `ended`. Of a message: `owed`, or `sent` to one target. "
         "`standing`: trouble that was announced and lasts. `horizon`: how far the data reached, "
-        "with a fingerprint of the old alarms as its body.",
+        "with a fingerprint of the old cases as its body, and one of the settings as its title.",
     ]
-    subject: Annotated[str | None, "The message or the trouble."] = None
+    subject: Annotated[str | None, "The message, the topic or the trouble."] = None
     target: Annotated[str | None, "A digest of the address, which may hold a secret."] = None
     title: Annotated[str | None, "The message's title."] = None
     body: Annotated[str | None, "Its text."] = None
-    alarm_id: Annotated[str | None, "The alarm, if it is about one."] = None
+    alarm_id: Annotated[str | None, "The case or the alarm, if it is about one."] = None
     monitor: _AlarmMonitor = None
     alarm_tag: _AlarmTag = None
     alarm_started_at: _AlarmStart = None

@@ -1,7 +1,7 @@
 """Makes a database agree with the declarations. So far each format has only added to the last."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from duckdb import DuckDBPyConnection
@@ -10,6 +10,7 @@ from ..database import get_meta, literal, set_meta, transaction
 from ..paths import SitePaths
 from ..version import FORMAT, refuse_newer
 from . import data_tables, journal_tables, result_tables
+from .older_alarms import as_if_given_cases, give_cases_to_older_alarms
 from .table import ColumnSchema, TableSchema
 from .views import VIEWS
 
@@ -22,7 +23,10 @@ PUBLISHED = tuple(table for table in TABLES if not table.is_internal)
 
 
 def create_tables(db: DuckDBPyConnection) -> None:
-    """Add the tables and columns that the database lacks, all or none. New columns are NULL."""
+    """Add the tables and columns that the database lacks, all or none.
+
+    New columns are NULL, except that stored alarms get cases.
+    """
     statements = ["CREATE SCHEMA IF NOT EXISTS internal"]
     for table, missing in _lacking(db):
         columns = [f'"{column.name}" {column.type}' for column in missing]
@@ -34,6 +38,7 @@ def create_tables(db: DuckDBPyConnection) -> None:
     statements += [comment for table in (*TABLES, *VIEWS) for comment in describing(table)]
     with transaction(db):
         db.execute(";".join(statements))
+        give_cases_to_older_alarms(db)
         set_meta(db, "format", str(FORMAT))
 
 
@@ -56,14 +61,29 @@ def bring_up_to_date(db: DuckDBPyConnection, paths: SitePaths) -> None:
 def show_as_up_to_date(db: DuckDBPyConnection) -> None:
     """Let an older snapshot be read as if migrated, by temporary views that hide its tables."""
     ((database,),) = db.execute("SELECT current_database()").fetchall()
-    for table, missing in _lacking(db):
-        if not table.is_internal:
-            nulls = ", ".join(f'NULL::{column.type} AS "{column.name}"' for column in missing)
-            is_new = missing == table.columns
-            rows = f"{nulls} LIMIT 0" if is_new else f"*, {nulls} FROM {database}.main.{table.name}"
-            db.execute(f"CREATE TEMPORARY VIEW {table.name} AS SELECT {rows}")
+    stored = stored_columns(db)
+    for table in PUBLISHED:
+        if not stored.get(table.name, set()).issuperset(table.column_names):
+            rows = up_to_date_rows(table, database, stored)
+            db.execute(f"CREATE TEMPORARY VIEW {table.name} AS {rows}")
     for view in VIEWS:
         db.execute(f"CREATE TEMPORARY VIEW {view.name} AS {view.sql}")
+
+
+def up_to_date_rows(table: TableSchema[Any], database: str, stored: Mapping[str, set[str]]) -> str:
+    """The query of a table as if migrated, in an attached `database` with the `stored` columns."""
+
+    def padded(each: TableSchema[Any]) -> str:
+        has = stored.get(each.name, set())
+        columns = ", ".join(
+            f'"{column.name}"' if column.name in has else f'NULL::{column.type} AS "{column.name}"'
+            for column in each.columns
+        )
+        return f"SELECT {columns} " + (f"FROM {database}.main.{each.name}" if has else "LIMIT 0")
+
+    if result_tables.CASES.name in stored:
+        return padded(table)
+    return as_if_given_cases(table, padded(table), padded(result_tables.ALARMS))
 
 
 def stored_columns(db: DuckDBPyConnection, database: str | None = None) -> dict[str, set[str]]:

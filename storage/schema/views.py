@@ -3,6 +3,7 @@
 from datetime import date, datetime
 from typing import Annotated
 
+from .older_alarms import ALARM_PRIORITY
 from .table import BigInt, Record, ViewSchema
 
 
@@ -38,10 +39,9 @@ class TagHealth(Record):
     reason: Annotated[str | None, "Why none would be, or why the step is large."]
     alarm_id: Annotated[str | None, "The most urgent open alarm that names it."]
     priority: Annotated[str | None, "That alarm's."]
+    open_case: Annotated[str | None, "The id of the most urgent open case that names it."]
+    case_priority: Annotated[str | None, "That case's."]
 
-
-# An alarm stored in format 1 has none.
-_PRIORITY = "coalesce(priority, CASE kind WHEN 'process' THEN 'high' ELSE 'low' END)"
 
 # A time zone is slow to apply, and every day begins on a quarter of an hour.
 _DAILY_HEALTH = f"""
@@ -56,7 +56,8 @@ WITH quarters AS (
     FROM quarters, site GROUP BY 1, 2
 ), raised AS (
     SELECT monitor, timezone(site.timezone, started_at)::DATE AS "day",
-           sum(({_PRIORITY} = 'high')::INTEGER) AS high, sum(({_PRIORITY} = 'low')::INTEGER) AS low
+           sum(({ALARM_PRIORITY} = 'high')::INTEGER) AS high,
+           sum(({ALARM_PRIORITY} = 'low')::INTEGER) AS low
     FROM alarms, site GROUP BY 1, 2
 )
 SELECT monitor, "day", scored / n AS share_watched, stopped / n AS share_off, worst AS worst_index,
@@ -91,17 +92,24 @@ WITH horizon AS (
     GROUP BY monitor, tag
 ), named AS (
     SELECT unnest(top_tags) AS tag, top_tags[1] AS first_tag, alarm_id, started_at,
-           {_PRIORITY} AS priority
+           {ALARM_PRIORITY} AS priority
     FROM alarms WHERE ended_at IS NULL
 ), urgent AS (
     SELECT DISTINCT ON (tag) tag, alarm_id, priority FROM named
     ORDER BY tag, priority = 'low', tag <> first_tag, started_at, alarm_id
+), in_cases AS (
+    SELECT unnest(top_tags) AS tag, top_tags[1] AS first_tag, case_id, priority, severity
+    FROM cases WHERE ended_at IS NULL
+), worst_case AS (
+    SELECT DISTINCT ON (tag) tag, case_id AS open_case, priority AS case_priority FROM in_cases
+    ORDER BY tag, priority <> 'high', priority <> 'low', tag <> first_tag, severity DESC, case_id
 )
 SELECT tag, label, unit, last_reading_at, latest_at, latest_value, quality, share_usable,
        monitor IS NOT NULL AS is_watched, monitor, offset_at, offset_from_expected, step, reason,
-       alarm_id, priority
+       alarm_id, priority, open_case, case_priority
 FROM tags LEFT JOIN finest USING (tag) LEFT JOIN watched USING (tag)
 LEFT JOIN offsets USING (monitor, tag) LEFT JOIN urgent USING (tag)
+LEFT JOIN worst_case USING (tag)
 ORDER BY tag
 """
 

@@ -12,7 +12,7 @@ from ...models.errors import PlantwatchError
 from ..database import connect, literal
 from ..paths import SitePaths
 from ..repositories.monitors import read_site
-from ..schema.migrations import PUBLISHED, stored_columns
+from ..schema.migrations import PUBLISHED, stored_columns, up_to_date_rows
 from ..schema.table import TableSchema, ViewSchema
 from ..schema.views import VIEWS
 from ..version import FORMAT
@@ -59,12 +59,9 @@ def open_combined(sites: Sequence[Path], sql: str = "") -> Iterator[Combined]:
 
 def _rows(table: TableSchema[Any], database: str, stored: Mapping[str, set[str]] | None) -> str:
     """A table's query in today's columns. `stored` says which an older snapshot has."""
-    has = set(table.column_names) if stored is None else stored.get(table.name, set())
-    if isinstance(table, ViewSchema) and not has:
+    if stored is None:
+        stored = {each.name: set(each.column_names) for each in (*PUBLISHED, *VIEWS)}
+    elif isinstance(table, ViewSchema):
         inputs = (f"{each.name} AS ({_rows(each, database, stored)})" for each in PUBLISHED)
         return f"WITH {', '.join(inputs)} FROM ({table.sql})"
-    columns = ", ".join(
-        f'"{column.name}"' if column.name in has else f'NULL::{column.type} AS "{column.name}"'
-        for column in table.columns
-    )
-    return f"SELECT {columns} " + (f"FROM {database}.main.{table.name}" if has else "LIMIT 0")
+    return up_to_date_rows(table, database, stored)

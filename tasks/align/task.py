@@ -12,7 +12,11 @@ from ...storage.repositories.changes import mark_changed
 from ...storage.repositories.checks import replace_site_checks
 from ...storage.repositories.grids import forget_grid, read_grids
 from ...storage.repositories.monitors import furthest_scored
-from ...storage.repositories.sensor_alarms import read_sensor_alarms, replace_sensor_alarms
+from ...storage.repositories.sensor_alarms import (
+    read_sensor_alarms,
+    replace_sensor_alarms,
+    replace_sensor_cases,
+)
 from ...storage.repositories.tags import read_tags
 from ...storage.schema.data_tables import GridRecord
 from ...storage.schema.result_tables import CheckRecord
@@ -27,6 +31,7 @@ from .grid_store import update_grid
 from .plans import GridPlan, monitors_needs, plan_grids
 from .quality.outage_rules import lasting_outages
 from .quality.sensor_alarms import carried_over, sensor_alarms
+from .quality.sensor_cases import sensor_cases
 from .upgrade import kept_interval, kept_states, kept_until
 from .watches import AlignedGrid, watch_tags
 
@@ -87,8 +92,11 @@ def align(site: Site, db: DuckDBPyConnection, *, until: datetime | None = None) 
     )
     kept, untold = carried_over(read_sensor_alarms(db), outages, kept_until(db, every_grid))
     tags = {row.tag: row for row in read_tags(db)}
+    raised = kept + sensor_alarms(untold, watched.tags, tags, site.timezone)
+    alarms, cases = sensor_cases(raised, watched.outages, watched.tags, site.timezone)
     with transaction(db):
-        replace_sensor_alarms(db, kept + sensor_alarms(untold, watched.tags, tags, site.timezone))
+        replace_sensor_alarms(db, alarms)
+        replace_sensor_cases(db, cases)
         replace_site_checks(db, ALIGN.stage, checks)
     going_on = grids.keys() - {check.subject for check in failures(checks, "stop")}
     return Aligned(checks, {name: grids[name] for name in site.monitors if name in going_on})

@@ -1,8 +1,8 @@
-"""The one rule for which alarm an entry is about, after new data or settings have moved it.
+"""The one rule for which alarm or case an entry is about, after new data or settings have moved it.
 
 An alarm's id follows from its start, so it changes when the start does. It is still the same alarm
-if it is of the same monitor, is about the same tag, and overlaps what was seen of it then. A label
-of format 1 knows no tag, and goes by the time alone.
+if it is of the same monitor, is about the same tag, and overlaps what was seen of it then. The same
+holds for a case. A label of format 1 knows no tag, and goes by the time alone.
 """
 
 from bisect import bisect_left, bisect_right
@@ -11,20 +11,20 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from itertools import accumulate
-from typing import Self, TypeVar
+from typing import Generic, Self, TypeVar
 
 from duckdb import DuckDBPyConnection
 
 from ...storage.queries.explanations import data_end
 from ...storage.repositories.alarms import read_alarms
 from ...storage.repositories.monitors import read_monitors
-from ...storage.schema.journal_tables import Acknowledgement, Delivery, Label, Shelf
-from ...storage.schema.result_tables import AlarmRecord
+from ...storage.schema.journal_tables import Acknowledgement, CaseEntry, Delivery, Label, Shelf
+from ...storage.schema.result_tables import AlarmRecord, CaseRecord
 from ...storage.schema.table import Record
 
-Entry = Acknowledgement | Delivery | Label | Shelf
+Entry = Acknowledgement | CaseEntry | Delivery | Label | Shelf
 E = TypeVar("E", bound=Entry)
-A = TypeVar("A", bound=AlarmRecord)
+A = TypeVar("A", bound=AlarmRecord | CaseRecord)
 
 _NEARBY = timedelta(hours=1)  # How far an alarm may move clear of where it was.
 _SEEN_OF_AN_OPEN_ALARM = timedelta(hours=6)  # By a label, which does not record that.
@@ -36,10 +36,21 @@ class SeenAlarm(AlarmRecord):
     """An alarm with `seen_until`: its end, or the end of the data while it is open."""
 
     seen_until: datetime
+    data_until: datetime | None = None  # How far its monitor's data reaches.
+
+
+class SeenCase(CaseRecord):
+    """A case with `seen_until`: its end, or the end of the data while it is open."""
+
+    seen_until: datetime
+    data_until: datetime | None = None  # How far its monitor's data reaches.
+
+
+S = TypeVar("S", SeenAlarm, SeenCase)
 
 
 class AlarmReference(Record):
-    """What an entry knows of its alarm. The fields are columns of the journal's tables."""
+    """What an entry knows of its alarm or case. The fields are columns of the journal's tables."""
 
     alarm_id: str | None
     monitor: str | None
@@ -49,10 +60,10 @@ class AlarmReference(Record):
     alarm_priority: str | None
 
     @classmethod
-    def to(cls, alarm: SeenAlarm) -> Self:
+    def to(cls, alarm: SeenAlarm | SeenCase) -> Self:
         """For an entry that is made about `alarm` now."""
         return cls(
-            alarm_id=alarm.alarm_id,
+            alarm_id=id_of(alarm),
             monitor=alarm.monitor,
             alarm_tag=first_tag(alarm),
             alarm_started_at=alarm.started_at,
@@ -63,6 +74,15 @@ class AlarmReference(Record):
     @classmethod
     def of(cls, entry: Entry) -> Self:
         """What an earlier entry recorded. A label on an open alarm knows only its start."""
+        if isinstance(entry, CaseEntry):
+            return cls(
+                alarm_id=entry.case_id,
+                monitor=entry.monitor,
+                alarm_tag=entry.case_tag,
+                alarm_started_at=entry.case_started_at,
+                alarm_seen_until=entry.case_seen_until,
+                alarm_priority=None,
+            )
         if isinstance(entry, Label):
             start, end, priority = entry.started_at, entry.ended_at, None
         else:
@@ -85,7 +105,7 @@ class AlarmReference(Record):
         """Whether an alarm from `start` to `end` (None: open) overlaps what was seen of this."""
         return start < self.alarm_seen_until and (end is None or end > self.alarm_started_at)
 
-    def names(self, alarm: AlarmRecord) -> bool:
+    def names(self, alarm: AlarmRecord | CaseRecord) -> bool:
         """Whether its tag is among the alarm's."""
         return self.alarm_tag in (alarm.top_tags or ())
 
@@ -93,7 +113,7 @@ class AlarmReference(Record):
         """Those of `alarms` that are the same alarm, or parts of it; the one with its id first."""
         same, led, named = [], [], []
         for alarm in alarms:
-            if alarm.alarm_id == self.alarm_id:
+            if id_of(alarm) == self.alarm_id:
                 same.append(alarm)
             elif alarm.monitor == self.monitor and self.overlaps(alarm.started_at, alarm.ended_at):
                 if first_tag(alarm) == self.alarm_tag:
@@ -104,13 +124,12 @@ class AlarmReference(Record):
         return same if same and not self.monitor else [*same, *led] or named
 
 
-class Episodes:
-    """A site's `alarms`, oldest first, indexed to find those that an entry is about."""
+class SpanIndex(Generic[S]):
+    """Alarms or cases, oldest first, indexed to find those that an entry is about."""
 
-    def __init__(self, alarms: Sequence[SeenAlarm]) -> None:
-        self.alarms = alarms
-        self.by_id = {alarm.alarm_id: alarm for alarm in alarms}
-        self._by_monitor: dict[str | None, list[SeenAlarm]] = defaultdict(list)
+    def __init__(self, alarms: Sequence[S]) -> None:
+        self.by_id: dict[str, S] = {id_of(alarm): alarm for alarm in alarms}
+        self._by_monitor: dict[str | None, list[S]] = defaultdict(list)
         for alarm in alarms:
             self._by_monitor[alarm.monitor].append(alarm)
         # Alarms overlap, so their ends are not in order; the running latest end is.
@@ -119,10 +138,10 @@ class Episodes:
             for monitor, own in self._by_monitor.items()
         }
 
-    def meant_by(self, entry: Entry) -> list[SeenAlarm]:
+    def meant_by(self, entry: Entry) -> list[S]:
         """Today's alarms for an entry: several if its alarm was split, none if it is gone."""
         reference = AlarmReference.of(entry)
-        same, nearby = self.by_id.get(entry.alarm_id or ""), self._near(reference)
+        same, nearby = self.by_id.get(reference.alarm_id or ""), self._near(reference)
         found = reference.among([same, *(a for a in nearby if a is not same)] if same else nearby)
         if isinstance(entry, Label) and not entry.ended_at:  # It ends with its one alarm.
             return found[:1]
@@ -133,10 +152,10 @@ class Episodes:
         found = defaultdict(list)
         for entry in entries:
             for alarm in self.meant_by(entry):
-                found[alarm.alarm_id].append(entry)
+                found[id_of(alarm)].append(entry)
         return dict(found)
 
-    def _near(self, reference: AlarmReference) -> list[SeenAlarm]:
+    def _near(self, reference: AlarmReference) -> list[S]:
         start, end = reference.alarm_started_at - _NEARBY, reference.alarm_seen_until + _NEARBY
         own = self._by_monitor.get(reference.monitor, [])
         first = bisect_right(self._reach.get(reference.monitor, []), start)
@@ -144,25 +163,46 @@ class Episodes:
         return [alarm for alarm in own[first:last] if alarm.seen_until > start]
 
 
-def read_episodes(db: DuckDBPyConnection, since: datetime | None = None) -> Episodes:
-    """The alarms of a work database or a snapshot, without those that had ended by `since`."""
-    ends = {monitor.monitor: monitor.scored_until for monitor in read_monitors(db)}
-    latest = data_end(db) or _BEGINNING
+class Episodes(SpanIndex[SeenAlarm]):
+    """A site's `alarms`, oldest first, with their index."""
 
-    def seen(alarm: AlarmRecord) -> SeenAlarm:
-        until = alarm.ended_at or ends.get(alarm.monitor or "") or latest
-        return SeenAlarm(**vars(alarm), seen_until=max(until, alarm.started_at + _INSTANT))
-
-    return Episodes([seen(alarm) for alarm in read_alarms(db, since=since)])
+    def __init__(self, alarms: Sequence[SeenAlarm]) -> None:
+        super().__init__(alarms)
+        self.alarms = alarms
 
 
-def first_tag(alarm: AlarmRecord) -> str | None:
+class DataEnds:
+    """How far the data of each monitor reaches in a database, and so what was seen of a row."""
+
+    def __init__(self, db: DuckDBPyConnection) -> None:
+        self._ends = {monitor.monitor: monitor.scored_until for monitor in read_monitors(db)}
+        self._latest = data_end(db) or _BEGINNING
+
+    def seen(self, row: AlarmRecord | CaseRecord, kind: type[S]) -> S:
+        """The row as a `SeenAlarm` or a `SeenCase`."""
+        end = self._ends.get(row.monitor or "") or self._latest
+        until = max(row.ended_at or end, row.started_at + _INSTANT)
+        return kind(**vars(row), seen_until=until, data_until=max(end, until))
+
+
+def read_episodes(db: DuckDBPyConnection) -> Episodes:
+    """The alarms of a work database or a snapshot."""
+    ends = DataEnds(db)
+    return Episodes([ends.seen(alarm, SeenAlarm) for alarm in read_alarms(db)])
+
+
+def id_of(row: AlarmRecord | CaseRecord) -> str:
+    """An alarm's or a case's own id."""
+    return row.alarm_id if isinstance(row, AlarmRecord) else row.case_id
+
+
+def first_tag(alarm: AlarmRecord | CaseRecord) -> str | None:
     """The tag to look at first; None if the alarm names none."""
     return next(iter(alarm.top_tags or ()), None)
 
 
-def priority_of(alarm: AlarmRecord) -> str:
-    """`high` or `low`. Format 1 stored none, and its process alarms count as high."""
+def priority_of(alarm: AlarmRecord | CaseRecord) -> str:
+    """Its priority. Format 1 stored none, and its process alarms count as high."""
     return alarm.priority or ("high" if alarm.kind == "process" else "low")
 
 

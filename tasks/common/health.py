@@ -1,6 +1,6 @@
 """How each monitor stands, in a word and a sentence. Stale or unscored is never `well`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Literal
@@ -10,15 +10,15 @@ from duckdb import DuckDBPyConnection
 from ...storage.journal import Journal
 from ...storage.lock import is_locked
 from ...storage.paths import SitePaths
-from ...storage.repositories.alarms import read_alarms
 from ...storage.repositories.models import read_models, read_sensitivities
 from ...storage.repositories.monitors import last_scored, latest_score, read_monitors, read_site
 from ...storage.schema.data_tables import TagRecord
 from ...storage.schema.journal_tables import RUNS, RunRecord
-from ...storage.schema.result_tables import AlarmRecord, MonitorRecord, SensitivityRecord
+from ...storage.schema.result_tables import MonitorRecord, SensitivityRecord
+from .handled_cases import HandledCase
 from .wording import listed, local_time, rough_duration, tag_name
 
-Condition = Literal["alarm", "stopped", "stale", "unwatched", "training", "off", "well"]
+Condition = Literal["alarm", "case", "stopped", "stale", "unwatched", "training", "off", "well"]
 SETTINGS_WORK = "the settings can be used"  # The check that fails while a watch passes them over.
 
 # A few rows without a score, as after each change of state, do not make a monitor blind.
@@ -43,23 +43,23 @@ class Health:
     condition: Condition
     sentence: str
     is_stale: bool  # Also true in an alarm that is old news.
-    open_alarm: AlarmRecord | None
 
 
-def monitor_health(db: DuckDBPyConnection, now: datetime) -> list[Health]:
-    """Judge the published results by the wall clock `now`."""
-    site = read_site(db)
-    alarms = {alarm.monitor: alarm for alarm in read_alarms(db, only_open=True)}
+def monitor_health(
+    db: DuckDBPyConnection, now: datetime, cases: Sequence[HandledCase]
+) -> list[Health]:
+    """Judge the published results and their `cases` by the wall clock `now`."""
+    site, open_cases = read_site(db), [each for each in cases if each.is_open]
     healths = []
     for monitor in read_monitors(db):
-        until, alarm = monitor.scored_until, alarms.get(monitor.monitor)
+        until = monitor.scored_until
         is_stale = until is not None and (now - until).total_seconds() > site.stale_after_seconds
-        condition, sentence = _at_the_last_row(db, monitor, alarm, site.timezone)
+        condition, sentence = _at_the_last_row(db, monitor, open_cases, site.timezone)
         if until and is_stale:
             age, then = rough_duration(now - until), sentence[0].lower() + sentence[1:]
             sentence = f"The latest data is {age} old. At that time: {then}"
             condition = condition if condition in ("alarm", "stopped") else "stale"
-        healths.append(Health(monitor, condition, sentence, is_stale, alarm))
+        healths.append(Health(monitor, condition, sentence, is_stale))
     return healths
 
 
@@ -94,13 +94,21 @@ def latest_run(paths: SitePaths) -> RunRecord | None:
 
 
 def _at_the_last_row(
-    db: DuckDBPyConnection, monitor: MonitorRecord, alarm: AlarmRecord | None, timezone: str
+    db: DuckDBPyConnection, monitor: MonitorRecord, open_cases: Sequence[HandledCase], timezone: str
 ) -> tuple[Condition, str]:
     if monitor.problem:
         return "stopped", monitor.problem
-    if alarm:
-        return "alarm", f"In alarm since {local_time(alarm.started_at, timezone)}."
-    return why_unscored(db, monitor) or ("well", "Behaving normally.")
+    own = [each for each in open_cases if each.case.monitor == monitor.monitor]
+    if starts := [a.started_at for each in own for a in each.alarms if not a.ended_at]:
+        return "alarm", f"In alarm since {local_time(min(starts), timezone)}."
+    unscored = why_unscored(db, monitor)
+    if not own:
+        return unscored or ("well", "It has no open case." if open_cases else "Behaving normally.")
+    since = local_time(min(each.case.started_at for each in own), timezone)
+    words = f"It has had a case open since {since}."
+    if own[1:]:
+        words = f"It has {len(own)} open cases, the oldest since {since}."
+    return (unscored[0], f"{unscored[1]} {words}") if unscored else ("case", words)
 
 
 def why_unscored(db: DuckDBPyConnection, monitor: MonitorRecord) -> tuple[Condition, str] | None:

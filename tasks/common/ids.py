@@ -5,6 +5,8 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from hashlib import sha256
 
+from ...storage.schema.older_alarms import CASE_PREFIX
+
 
 def stable_id(monitor: str, moment: datetime) -> str:
     """The id of a monitor's model or alarm: the same in every run, and safe in a URL."""
@@ -35,4 +37,9 @@ def moved_id(old_id: str, move: Callable[[datetime], datetime]) -> str:
 
 def case_id_of(alarm_id: str) -> str:
     """The id of the case whose first alarm has this id."""
-    return f"case-{alarm_id}"
+    return CASE_PREFIX + alarm_id
+
+
+def first_alarm_of(case_id: str) -> str:
+    """The id of the alarm with which this case began."""
+    return case_id.removeprefix(CASE_PREFIX)

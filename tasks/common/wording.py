@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from ...storage.schema.data_tables import TagRecord
-from ...storage.schema.result_tables import AlarmRecord
+from ...storage.schema.result_tables import AlarmRecord, CaseRecord
 
 
 def local_time(moment: datetime, timezone: str) -> str:
@@ -68,8 +68,16 @@ def _amounts(tag: str, one: float, other: float, tags: Mapping[str, TagRecord]) 
 
 def alarm_line(alarm: AlarmRecord, timezone: str) -> str:
     """An alarm on one line, with its start in `timezone`."""
-    start, end = alarm.started_at, alarm.ended_at
+    return _line(alarm, alarm.priority, timezone)
+
+
+def case_line(case: CaseRecord, timezone: str) -> str:
+    """A case on one line, with its start in `timezone`, and its outcome if it has ended."""
+    return _line(case, ", ".join(filter(None, [case.priority, case.outcome])), timezone)
+
+
+def _line(row: AlarmRecord | CaseRecord, state: str | None, timezone: str) -> str:
+    start, end = row.started_at, row.ended_at
     length = f"for {rough_duration(end - start)}" if end else "and still open"
-    source = alarm.monitor or "sensor"
-    priority = f" ({alarm.priority})" if alarm.priority else ""
-    return f"{local_time(start, timezone)} {length}, {source}{priority}: {alarm.summary}"
+    source = (row.monitor or "sensor") + (f" ({state})" if state else "")
+    return f"{local_time(start, timezone)} {length}, {source}: {row.summary}"

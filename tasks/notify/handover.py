@@ -16,16 +16,20 @@ from ...storage.repositories.monitors import read_monitors, read_site
 from ...storage.repositories.tags import read_tags
 from ...storage.schema.journal_tables import (
     ACKNOWLEDGEMENTS,
+    CASE_ENTRIES,
     DECISIONS,
     DELIVERIES,
     LABELS,
     SHELVES,
     Delivery,
+    Shelf,
 )
-from ..common.alarm_history import Entry, Episodes, first_tag, read_episodes
+from ..common.alarm_history import Entry, first_tag
+from ..common.case_history import WITHDRAWN, CaseHistory, read_history
+from ..common.handled_cases import HandledCase, handled_cases
 from ..common.health import hardly_watched_lines, monitor_health
-from ..common.wording import alarm_line, counted, listed, local_time, tag_name
-from ..operators import Handled, by_urgency, handled_alarms, shelved_monitors
+from ..common.wording import case_line, counted, listed, local_time, tag_name
+from ..operators import entry_in_words, handling_in_words, shelved_monitors
 from .messages import owed_message
 
 SHIFT = timedelta(hours=12)  # How far back a handover reaches unless it is told.
@@ -37,7 +41,7 @@ _MARKS = {"fault": "a real fault", "maintenance": "maintenance", "normal": "norm
 
 
 class Action(NamedTuple):
-    """What someone entered, `at` a wall-clock time: `acknowledged the alarm on RAS pH of …`."""
+    """What someone entered, `at` a wall-clock time: `acknowledged the case of RAS pH from …`."""
 
     at: datetime
     author: str | None
@@ -47,22 +51,22 @@ class Action(NamedTuple):
 
 @dataclass(frozen=True)
 class Handover:
-    """A site from `since` until the end of its data. Each alarm is in one of the three lists."""
+    """A site from `since` until the end of its data. Each case is in one of the three lists."""
 
     since: datetime
     until: datetime
     timezone: str
-    opened: list[Handled]  # Since then, and still open.
-    still_open: list[Handled]  # From before.
-    closed: list[Handled]  # Since then, whenever they opened.
+    opened: list[HandledCase]  # Or opened again since then, and still open.
+    still_open: list[HandledCase]  # From before.
+    closed: list[HandledCase]  # Since then, whenever they opened.
     actions: list[Action]
     unwatched: list[str]
 
     @property
     def headline(self) -> str:
-        """`2 alarms opened, 1 still open from before, 3 closed`."""
+        """`2 new cases open, 1 still open from before, 3 closed`."""
         older, closed = (len(each) or "none" for each in (self.still_open, self.closed))
-        opened = counted(len(self.opened), "new alarm") if self.opened else "No new alarm"
+        opened = counted(len(self.opened), "new case") if self.opened else "No new case"
         return f"{opened} open, {older} still open from before, {closed} closed"
 
     def lines(self, most: int | None = None) -> Iterator[str]:
@@ -71,9 +75,9 @@ class Handover:
         yield f"Since {since}; the data reaches {until} ({self.timezone})."
         yield f"{self.headline}."
         sections = {
-            "Opened": list(map(self._alarm, self.opened)),
-            "Still open": list(map(self._alarm, self.still_open)),
-            "Closed": list(map(self._alarm, self.closed)),
+            "Opened": list(map(self._case, self.opened)),
+            "Still open": list(map(self._case, self.still_open)),
+            "Closed": list(map(self._case, self.closed)),
             "Who did what": list(map(self._action, self.actions)),
             "Not being watched": self.unwatched,
         }
@@ -83,11 +87,9 @@ class Handover:
             if most and items[most:]:
                 yield f"  And {len(items) - most:,} more."
 
-    def _alarm(self, handled: Handled) -> str:
-        state = (
-            " Not acknowledged." if handled.needs_attention else " Shelved." * bool(handled.shelf)
-        )
-        return alarm_line(handled.alarm, self.timezone) + state
+    def _case(self, handled: HandledCase) -> str:
+        state = handling_in_words(handled)
+        return f"{case_line(handled.case, self.timezone)} {state[0].upper()}{state[1:]}."
 
     def _action(self, action: Action) -> str:
         note = f': "{" ".join(action.note.split())}"' if action.note else "."
@@ -108,29 +110,30 @@ def compile_handover(
     `since` is a time, or a length counted back from the end of the data. People's entries count
     from then too, unless `entered_since` gives another wall-clock time.
     """
-    timezone, until, episodes = read_site(db).timezone, data_end(db) or now, read_episodes(db)
+    timezone, until, history = read_site(db).timezone, data_end(db) or now, read_history(db)
     since = min(until, now) - since if isinstance(since, timedelta) else since
-    alarms = by_urgency(handled_alarms(episodes, journal, now))
+    cases = [x for x in handled_cases(history, journal, now) if x.case.outcome != WITHDRAWN]
     tags = {tag.tag: tag for tag in read_tags(db)}
     names = {tag: tag_name(tag, tags) for tag in tags}
-    actions = _actions(journal, episodes, names, timezone)
+    actions = _actions(journal, history, names, timezone)
     closing = _closing_from(site, db, since)
     return Handover(
         since,
         until,
         timezone,
-        opened=[each for each in alarms if each.is_open and each.alarm.started_at >= since],
-        still_open=[each for each in alarms if each.is_open and each.alarm.started_at < since],
+        opened=[each for each in cases if each.is_open and each.opened_at >= since],
+        still_open=[each for each in cases if each.is_open and each.opened_at < since],
         closed=[
             each
-            for each in alarms
-            if not each.is_open and each.alarm.seen_until > closing.get(each.alarm.monitor, since)
+            for each in cases
+            if not each.is_open
+            and _has_closed(each, closing.get(each.case.monitor, since), entered_since or since)
         ],
         actions=sorted(
             (a for a in actions if a.at >= (entered_since or since)), key=lambda a: a.at
         ),
         unwatched=[
-            *_unwatched(db, journal, now, alarms, names, timezone),
+            *_unwatched(db, journal, now, cases, names, timezone),
             *hardly_watched_lines(db, tags),
         ],
     )
@@ -145,7 +148,7 @@ def handover_message(site: Site, handover: Handover) -> Delivery:
 def note_handover(site: Site, db: DuckDBPyConnection, journal: Journal, now: datetime) -> None:
     """Owe a handover if `[notifications] handover` has been due since the last one.
 
-    It goes on from where the data of the last one ended, so late data hides no alarm.
+    It goes on from where the data of the last one ended, so late data hides no case.
     """
     if not (cron := site.notifications.handover):
         return
@@ -166,9 +169,9 @@ def note_handover(site: Site, db: DuckDBPyConnection, journal: Journal, now: dat
 def _closing_from(
     site: Site | None, db: DuckDBPyConnection, since: datetime
 ) -> dict[str | None, datetime]:
-    """For each monitor, the time after which an alarm must end to have been open at `since`.
+    """For each monitor, the time after which a case must end to have been open at `since`.
 
-    An alarm closes an off-delay after its end, so one that the last shift saw open may have
+    A case closes an off-delay after its end, so one that the last shift saw open may have
     ended long before.
     """
     found = {}
@@ -180,17 +183,27 @@ def _closing_from(
     return found
 
 
+def _has_closed(handled: HandledCase, since: datetime, entered_since: datetime) -> bool:
+    """Whether it ended after the data time `since`, or by a verdict from `entered_since` on."""
+    is_by_hand = handled.case.outcome in ("repaired", "accepted")
+    is_just_entered = any(verdict.entered_at >= entered_since for verdict in handled.verdicts[-1:])
+    return handled.case.seen_until > since or (is_by_hand and is_just_entered)
+
+
 def _actions(
-    journal: Journal, episodes: Episodes, names: dict[str, str], timezone: str
+    journal: Journal, history: CaseHistory, names: dict[str, str], timezone: str
 ) -> Iterator[Action]:
     def subject(entry: Entry) -> str:
-        if not entry.alarm_id:
+        if isinstance(entry, Shelf) and not entry.alarm_id:
             return f"monitor {entry.monitor}"
-        for alarm in episodes.meant_by(entry):
-            what = names.get(first_tag(alarm) or "", alarm.monitor)
-            return f"the alarm on {what} of {local_time(alarm.started_at, timezone)}"
-        return "an alarm that is gone"
+        for case in history.meant_by(entry):
+            what = names.get(first_tag(case) or "", case.monitor)
+            return f"the case of {what} from {local_time(case.started_at, timezone)}"
+        return "a case that is gone"
 
+    for row in journal.rows(CASE_ENTRIES):
+        words = f"wrote on {subject(row)} ({entry_in_words(row)})"
+        yield Action(row.entered_at, row.author, words, row.note)
     for row in journal.rows(ACKNOWLEDGEMENTS):
         yield Action(row.entered_at, row.author, f"acknowledged {subject(row)}", row.note)
     for row in journal.rows(SHELVES):
@@ -212,16 +225,16 @@ def _unwatched(
     db: DuckDBPyConnection,
     journal: Journal,
     now: datetime,
-    alarms: Sequence[Handled],
+    cases: Sequence[HandledCase],
     names: dict[str, str],
     timezone: str,
 ) -> Iterator[str]:
-    for health in monitor_health(db, now):
-        if health.is_stale or health.condition not in ("well", "alarm"):
+    for health in monitor_health(db, now, cases):
+        if health.is_stale or health.condition not in ("well", "alarm", "case"):
             yield f"Monitor {health.monitor.monitor}: {health.sentence}"
     for name, shelf in shelved_monitors(journal, now).items():
         yield f"Monitor {name} is shelved until {local_time(shelf.shelved_until, timezone)}."
-    yield from (h.alarm.summary for h in alarms if h.is_open and h.alarm.kind == "sensor")
+    yield from (each.case.summary for each in cases if each.is_open and each.case.kind == "sensor")
     models = [model for model in read_models(db) if model.status == "active"]
     watched = {tag for model in models for tag in model.tags or ()}
     if models and (others := [name for tag, name in names.items() if tag not in watched]):

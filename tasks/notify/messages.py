@@ -13,61 +13,71 @@ from ...storage.queries.explanations import WorstReading, worst_readings
 from ...storage.repositories.tags import read_tags
 from ...storage.schema.data_tables import TagRecord
 from ...storage.schema.journal_tables import Delivery
-from ...storage.schema.result_tables import AlarmRecord, CheckRecord
+from ...storage.schema.result_tables import CaseRecord, CheckRecord
 from ..common.alarm_history import first_tag
 from ..common.health import Health
 from ..common.wording import (
     actual_beside_expected,
-    alarm_line,
+    case_line,
     counted,
     local_time,
     rough_duration,
     tag_name,
 )
+from ..operators import handling_in_words
+from .topics import HIGH, LIMIT, OPEN, WORSENING, CaseNews
 
 _URGENCY = {"high": "High priority: look now.", "low": "Low priority: look this week."}
+_HEADINGS = {
+    LIMIT: "limit crossed",
+    OPEN: "open again",
+    HIGH: "now high priority",
+    WORSENING: "worsening",
+}
 _MOST_TAGS = 3
 _MOST_LINES = 10
 _LONGEST_CAUSE = 1_000  # Chat services refuse long messages.
 
 
-def alarm_message(
-    site: Site, db: DuckDBPyConnection, alarm: AlarmRecord, *, has_risen: bool = False
-) -> Delivery:
+def case_message(site: Site, db: DuckDBPyConnection, news: CaseNews) -> Delivery:
     """What is wrong and which tags to look at, from the published results in `db`."""
-    tags = {row.tag: row for row in read_tags(db)}
-    start, end, tag = alarm.started_at, alarm.ended_at, first_tag(alarm)
+    tags, handled = {row.tag: row for row in read_tags(db)}, news.handled
+    case, alarm = handled.case, [handled.leading_alarm, *news.limit_alarms][-1]
+    start, end, tag = case.started_at, case.ended_at, first_tag(alarm)
     length = f"over after {rough_duration(end - start)}" if end else "still open"
-    lines = [f"Started {_when(site, start)}, {length}.", alarm.summary]
-    if alarm.priority:
-        lines[0] += f" {_URGENCY[alarm.priority]}"
-    if readings := worst_readings(db, alarm)[:_MOST_TAGS]:
-        lines += ["", "Look at:"]
+    urgency = _URGENCY["high" if news.limit_alarms else case.priority]
+    lines = [f"Started {_when(site, start)}, {length}. {urgency}"]
+    lines += [f"{_when(site, each.started_at)}: {each.summary}" for each in news.limit_alarms]
+    lines += [case.summary] if all(case.summary != a.summary for a in news.limit_alarms) else []
+    if case.owner or case.work_order:
+        lines.append(f"It is {handling_in_words(handled)}.")
+    if not alarm.ended_at or end:  # Else its values are no longer those of the case.
+        readings = worst_readings(db, alarm)[:_MOST_TAGS]
+        lines += ["", "Look at:"] * bool(readings)
         lines += [
             f"{rank}. {_reading(row, tags)} ({row.share or 0:.0%} of the alarm)"
             for rank, row in enumerate(readings, 1)
         ]
-    what = f"alarm on {alarm.monitor}" if alarm.monitor else "sensor alarm"
-    title = f"{what}, {tag_name(tag, tags)}" if tag else what
-    title = f"now high priority: {title}" if has_risen else title
-    message = owed_message(site, title, lines, f"/alarms/{alarm.alarm_id}")
-    return replace(message, alarm_id=alarm.alarm_id)
+    title = f"alarm on {case.monitor}" if case.monitor else "sensor alarm"
+    title += f", {tag_name(tag, tags)}" if tag else ""
+    is_first = news.topics[0] == OPEN and not (news.was_known and handled.reopened_after)
+    title = title if is_first else f"{_HEADINGS[news.topics[0]]}: {title}"
+    message = owed_message(site, title, lines, f"/cases/{case.case_id}")
+    return replace(message, alarm_id=alarm.alarm_id if news.limit_alarms else case.case_id)
 
 
-def digest_message(site: Site, alarms: Sequence[AlarmRecord]) -> Delivery:
-    """One message for all these alarms, with a line for each of the latest."""
-    lines = [alarm_line(alarm, site.timezone) for alarm in alarms[-_MOST_LINES:]]
-    opening = "Too old or too many for a message each. The latest:"
-    return owed_message(site, counted(len(alarms), "more alarm"), [opening, *lines], "/alarms")
+def digest_message(site: Site, cases: Sequence[CaseRecord]) -> Delivery:
+    """One message for all these cases, with a line for each of the first."""
+    lines = [case_line(case, site.timezone) for case in cases[:_MOST_LINES]]
+    opening = "Too many for a message each. The worst first:"
+    return owed_message(site, counted(len(cases), "more case"), [opening, *lines], "/cases")
 
 
-def low_alarms_message(site: Site, alarms: Sequence[AlarmRecord]) -> Delivery:
-    """The daily digest of these low alarms, with a line for each of the latest."""
-    lines = [alarm_line(alarm, site.timezone) for alarm in alarms[-_MOST_LINES:]]
-    opening = "To look at this week" + (". The latest:" if len(alarms) > len(lines) else ":")
-    return owed_message(
-        site, counted(len(alarms), "low-priority alarm"), [opening, *lines], "/alarms"
-    )
+def low_cases_message(site: Site, cases: Sequence[CaseRecord]) -> Delivery:
+    """The daily digest of these low cases, with a line for each of the first."""
+    lines = [case_line(case, site.timezone) for case in cases[:_MOST_LINES]]
+    opening = "To look at this week" + (". The worst:" if len(cases) > len(lines) else ":")
+    return owed_message(site, counted(len(cases), "low-priority case"), [opening, *lines], "/cases")
 
 
 def source_message(site: Site, checks: Sequence[CheckRecord]) -> Delivery:

@@ -17,8 +17,8 @@ from ...storage.snapshot.published import open_published
 from .addresses import AddressError, call_heartbeat
 from .delivery import deliver
 from .handover import note_handover
-from .news import (
-    note_alarms,
+from .news import note_cases
+from .trouble import (
     note_failure,
     note_settings,
     note_sources,
@@ -84,7 +84,7 @@ def _notify(
     try:
         if paths.results.exists():
             with nullcontext(published) if published else open_published(paths) as db:
-                note_alarms(site, db, journal, now, is_silent=is_silent)
+                note_cases(site, db, journal, now, is_silent=is_silent)
                 if not is_silent:
                     note_trouble(site, db, journal, now)
                     note_sources(site, db, journal, now)

@@ -1,5 +1,6 @@
-"""What people enter: labels, acknowledgements, shelves and decisions about models."""
+"""What people enter: case entries, labels, acknowledgements, shelves and decisions on models."""
 
+from .cases import entry_in_words, find_case, handling_in_words, write_on_case
 from .decisions import check_monitor, decide, find_model, pending_decisions, request_retraining
 from .handling import (
     Handled,
@@ -24,10 +25,13 @@ __all__ = [
     "by_urgency",
     "check_monitor",
     "decide",
+    "entry_in_words",
+    "find_case",
     "find_episode",
     "find_model",
     "follow_readings",
     "handled_alarms",
+    "handling_in_words",
     "label_of_alarm",
     "make_label",
     "mark",
@@ -39,4 +43,5 @@ __all__ = [
     "shelf_end",
     "shelve",
     "shelved_monitors",
+    "write_on_case",
 ]

@@ -1,10 +1,10 @@
 """What operators do about alarms: acknowledge, shelve, and say what they were.
 
-Entries go to the journal and are read back from it, so they show at once, even during a run.
+Each of these is entered on an alarm, and holds for the alarm's case.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -22,7 +22,9 @@ from ...storage.schema.journal_tables import (
     Shelf,
 )
 from ...storage.schema.result_tables import MonitorRecord
-from ..common.alarm_history import AlarmReference, Episodes, SeenAlarm, first_tag, priority_of
+from ..common.alarm_history import AlarmReference, Episodes, SeenAlarm
+from ..common.handled_cases import HandledCase
+from ..common.verdicts import ACCEPT
 from .labels import label_of_alarm, save_labels
 
 _LONGEST_SHELF = timedelta(days=366)  # A shelf without an end in sight would be forgotten.
@@ -30,64 +32,77 @@ _LONGEST_SHELF = timedelta(days=366)  # A shelf without an end in sight would be
 
 @dataclass(frozen=True)
 class Handled:
-    """An alarm and what people have entered about it."""
+    """An alarm, and the case through which it is handled."""
 
     alarm: SeenAlarm
-    acknowledgements: Sequence[Acknowledgement]
+    case: HandledCase
     labels: Sequence[Label]  # Those entered on this alarm; the last one counts.
-    shelf: Shelf | None  # The one in force.
 
     @property
     def is_open(self) -> bool:
         return self.alarm.ended_at is None
 
     @property
+    def acknowledgements(self) -> Sequence[Acknowledgement]:
+        return self.case.acknowledgements
+
+    @property
+    def shelf(self) -> Shelf | None:
+        """The one in force."""
+        return self.case.shelf if self.case.is_shelved else None
+
+    @property
     def needs_attention(self) -> bool:
-        """Nobody has acknowledged, labelled or shelved it."""
-        return not (self.is_acknowledged or self.labels or self.shelf)
+        """Its case does, and it is not one of the alarms that people have already seen end."""
+        return self.case.needs_attention and self.alarm.seen_until >= self.case.looked_at
 
     @property
     def is_acknowledged(self) -> bool:
-        """An acknowledgement of a low alarm no longer counts once the alarm has become high."""
-        seen_as = {entry.alarm_priority for entry in self.acknowledgements}
-        return bool(seen_as - {"low"} if self.alarm.priority == "high" else seen_as)
+        is_past = bool(self.acknowledgements) and self.alarm.seen_until < self.case.looked_at
+        return is_past or self.case.is_acknowledged
 
     @property
     def verdict(self) -> str | None:
-        """The kind of its latest label."""
-        return self.labels[-1].kind if self.labels else None
+        """The kind of its latest label, or else the kind that its case's verdict amounts to."""
+        if self.labels:
+            return self.labels[-1].kind
+        for latest in self.case.verdicts[-1:]:
+            if latest.action == ACCEPT:
+                return "normal" if self.alarm.started_at <= latest.at else None
+            return "fault"
+        return None
 
     @property
     def notes(self) -> list[str]:
-        """What people wrote, oldest first."""
-        entries = [*self.acknowledgements, *self.labels[-1:], *filter(None, [self.shelf])]
-        entries.sort(key=lambda entry: entry.entered_at)
-        return [entry.note for entry in entries if entry.note]
+        """What people wrote on its case, oldest first."""
+        return self.case.notes
 
     @property
     def length(self) -> timedelta:
         return self.alarm.seen_until - self.alarm.started_at
 
+    @property
+    def subject(self) -> SeenAlarm:
+        """The alarm as an entry records it: with the priority that its case has now."""
+        return replace(self.alarm, priority=self.case.case.priority)
 
-def handled_alarms(episodes: Episodes, journal: Journal, now: datetime) -> list[Handled]:
-    """Every alarm, oldest first, as it stands at the wall-clock time `now`."""
-    acknowledged = episodes.entries_by_alarm(journal.rows(ACKNOWLEDGEMENTS))
-    labelled = episodes.entries_by_alarm(label for label in journal.rows(LABELS) if label.alarm_id)
-    shelves = _shelves_in_force(episodes, journal.rows(SHELVES), now)
-    return [
-        Handled(alarm, acknowledged.get(key, ()), labelled.get(key, ()), shelves.get(key))
-        for key, alarm in episodes.by_id.items()
-    ]
+
+def handled_alarms(episodes: Episodes, cases: Iterable[HandledCase]) -> list[Handled]:
+    """Every alarm of these cases, oldest first."""
+    found = {}
+    for case in cases:
+        labels = episodes.entries_by_alarm(case.labels)
+        for alarm in case.alarms:
+            found[alarm.alarm_id] = Handled(alarm, case, labels.get(alarm.alarm_id, ()))
+    return [found[key] for key in episodes.by_id if key in found]
 
 
 def by_urgency(alarms: Iterable[Handled]) -> list[Handled]:
-    """Open before ended, and shelved last; then high priority, not acknowledged, the latest."""
+    """Open alarms in the order of their cases; then those that have ended, the latest first."""
     return sorted(
         alarms,
         key=lambda each: (
-            (0, bool(each.shelf), priority_of(each.alarm) != "high", not each.needs_attention)
-            if each.is_open
-            else (1,),
+            (0, *each.case.rank) if each.is_open else (1,),
             -each.alarm.started_at.timestamp(),
         ),
     )
@@ -107,8 +122,11 @@ def find_episode(episodes: Episodes, journal: Journal, alarm_id: str) -> SeenAla
         *reversed(journal.rows(DELIVERIES, alarm_id=alarm_id)),
         *reversed(journal.rows(ACKNOWLEDGEMENTS, alarm_id=alarm_id)),
         *reversed(journal.rows(SHELVES, alarm_id=alarm_id)),
+        *reversed(journal.rows(LABELS, alarm_id=alarm_id)),
     ):
-        if entry.alarm_started_at and (found := episodes.meant_by(entry)):
+        if (isinstance(entry, Label) or entry.alarm_started_at) and (
+            found := episodes.meant_by(entry)
+        ):
             return found[0]
     raise SettingsError(f'There is no alarm "{alarm_id}".{suggest(alarm_id, episodes.by_id)}')
 
@@ -120,9 +138,12 @@ def acknowledge(
     note: str | None = None,
     author: str | None = None,
 ) -> None:
-    """Record that `author` (default: this account) has seen the alarms. Again adds a note."""
+    """Record that `author` (default: this account) has seen the alarms' cases."""
     signed = _signed(note, author)
-    entries = (Acknowledgement(**vars(AlarmReference.to(alarm)), **signed) for alarm in alarms)
+    entries = (
+        Acknowledgement(**vars(AlarmReference.to(alarm)), data_until=alarm.data_until, **signed)
+        for alarm in alarms
+    )
     journal.add(ACKNOWLEDGEMENTS, *entries)
 
 
@@ -134,7 +155,7 @@ def shelve(
     note: str | None = None,
     author: str | None = None,
 ) -> None:
-    """Silence an alarm and its recurrences, or all that a monitor raises.
+    """Silence an alarm's case and its recurrences, or all that a monitor raises.
 
     `until` is by the wall clock. One that has passed ends a shelf.
     """
@@ -163,43 +184,17 @@ def mark(
     *,
     note: str | None = None,
     author: str | None = None,
-) -> None:
-    """Label an alarm `fault`, `maintenance` or `normal` in place of any earlier label of it."""
+) -> list[Label]:
+    """Label an alarm `fault`, `maintenance` or `normal` in place of any earlier label of it.
+
+    Returns the new label, or none if `kind` is None, which only takes the earlier ones back.
+    """
     new = [label_of_alarm(handled.alarm, kind, note=note, author=author)] if kind else []
     save_labels(journal, *new)
     for label_id in {old.label_id for old in handled.labels} - {n.label_id for n in new}:
         journal.remove(LABELS, label_id=label_id)
+    return new
 
 
 def _signed(note: str | None, author: str | None) -> dict[str, Any]:
     return {"note": note or None, "author": author or user_name()}
-
-
-def _shelves_in_force(
-    episodes: Episodes, shelves: Sequence[Shelf], now: datetime
-) -> dict[str, Shelf]:
-    in_force: dict[str, Shelf] = {}
-    for shelf in shelves:
-        if shelf.shelved_until > now:
-            in_force |= dict.fromkeys(_covered(episodes, shelf), shelf)
-        elif in_force and shelf.shelved_until <= shelf.entered_at:  # Ended by hand.
-            for key in _covered(episodes, shelf):
-                in_force.pop(key, None)
-        elif in_force:  # It has run out, and so has any longer one that it replaced.
-            in_force = {key: old for key, old in in_force.items() if not _replaces(shelf, old)}
-    return in_force
-
-
-def _replaces(shelf: Shelf, older: Shelf) -> bool:
-    return (shelf.monitor, shelf.alarm_id) == (older.monitor, older.alarm_id)
-
-
-def _covered(episodes: Episodes, shelf: Shelf) -> list[str]:
-    own = [alarm for alarm in episodes.alarms if alarm.monitor == shelf.monitor]
-    if start := shelf.alarm_started_at:
-        tag = shelf.alarm_tag
-        again = [alarm for alarm in own if alarm.started_at > start and first_tag(alarm) == tag]
-        own = [*episodes.meant_by(shelf), *again]
-    elif since := shelf.alarm_seen_until:
-        own = [alarm for alarm in own if alarm.seen_until >= since]
-    return [alarm.alarm_id for alarm in own]

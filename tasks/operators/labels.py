@@ -8,8 +8,7 @@ from ...models.errors import SettingsError, suggest
 from ...storage.journal import Journal
 from ...storage.lock import user_name
 from ...storage.schema.journal_tables import LABELS, Label
-from ...storage.schema.result_tables import AlarmRecord
-from ..common.alarm_history import first_tag
+from ..common.alarm_history import SeenAlarm, first_tag
 
 KINDS = ("fault", "maintenance", "normal")
 
@@ -53,14 +52,14 @@ def label_id_of(
 
 
 def label_of_alarm(
-    alarm: AlarmRecord, kind: str, *, note: str | None = None, author: str | None = None
+    alarm: SeenAlarm, kind: str, *, note: str | None = None, author: str | None = None
 ) -> Label:
     """A label over an alarm. On an open alarm it lasts as long as the alarm does."""
     span, monitor = (alarm.started_at, alarm.ended_at), alarm.monitor
     label = make_label(
         kind, *span, monitor=monitor, alarm_id=alarm.alarm_id, note=note, author=author
     )
-    return replace(label, alarm_tag=first_tag(alarm))
+    return replace(label, alarm_tag=first_tag(alarm), labelled_at=alarm.data_until)
 
 
 def save_labels(journal: Journal, *labels: Label) -> None:

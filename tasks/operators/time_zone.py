@@ -24,11 +24,13 @@ from ...storage.repositories.monitors import read_monitors, read_site
 from ...storage.schema.data_tables import GridRecord, PublishedFile
 from ...storage.schema.journal_tables import (
     ACKNOWLEDGEMENTS,
+    CASE_ENTRIES,
     DECISIONS,
     DELIVERIES,
     LABELS,
     SHELVES,
     Acknowledgement,
+    CaseEntry,
     Decision,
     Delivery,
     Label,
@@ -66,10 +68,11 @@ def follow_readings(site: Site, db: DuckDBPyConnection) -> None:
     if moves and any(correction for _, correction in moves.exports):
         journal = Journal(paths)
         journal.rewrite(LABELS, moves.label)
+        journal.rewrite(CASE_ENTRIES, moves.case_entry)
         journal.rewrite(DECISIONS, moves.decision)
-        journal.rewrite(ACKNOWLEDGEMENTS, moves.entry)
+        journal.rewrite(ACKNOWLEDGEMENTS, moves.acknowledgement)
         journal.rewrite(SHELVES, moves.entry)
-        # The id in a message that was sent has to go on finding its alarm.
+        # The id in a message that was sent has to go on finding its case.
         journal.rewrite(DELIVERIES, lambda row: replace(moves.entry(row), alarm_id=row.alarm_id))
 
 
@@ -101,8 +104,26 @@ class _Moves:
             started_at=start,
             ended_at=end,
             alarm_id=alarm_id,
+            labelled_at=label.labelled_at and move(label.labelled_at),
             timezone=move.new,
         )
+
+    def case_entry(self, entry: CaseEntry) -> CaseEntry:
+        if not (move := self._at(entry.case_started_at, entry.timezone)):
+            return entry
+        return replace(
+            entry,
+            case_id=moved_id(entry.case_id, move),
+            case_started_at=move(entry.case_started_at),
+            case_seen_until=move(entry.case_seen_until),
+            timezone=move.new,
+        )
+
+    def acknowledgement(self, entry: Acknowledgement) -> Acknowledgement:
+        start, until = entry.alarm_started_at, entry.data_until
+        if start and until and (move := self._at(start, entry.timezone)):
+            entry = replace(entry, data_until=move(until))
+        return self.entry(entry)
 
     def entry(self, entry: E) -> E:
         start, until = entry.alarm_started_at, entry.alarm_seen_until

@@ -1,24 +1,32 @@
 """What a run did, in words: for the screen, the run log and Prefect's artifact."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
 from typing import Self
 
 from duckdb import DuckDBPyConnection
 
 from ...config import Site
+from ...storage.journal import Journal
+from ...storage.paths import SitePaths
+from ...storage.queries.explanations import data_end
 from ...storage.repositories.alarms import read_new_or_open
 from ...storage.repositories.models import read_models
 from ...storage.repositories.monitors import read_monitors
 from ...storage.repositories.tags import read_tags
-from ...storage.schema.result_tables import AlarmRecord, CheckRecord
+from ...storage.schema.result_tables import AlarmRecord, CaseRecord, CheckRecord
+from ..common.case_history import CaseHistory
 from ..common.gates import failures, stopped_monitors
 from ..common.health import hardly_watched_lines, why_unscored
-from ..common.wording import alarm_line, counted, local_time, rough_duration
+from ..common.wording import case_line, counted, local_time, rough_duration
 from ..plan import MonitorRun
+from .changes import CaseChanges, case_changes
 
 _LISTED_AT_EACH_END = 5
+_MOST_CASES = 10
+_BRIEF_REACH = timedelta(days=7)
 _TRAINING = ("prefilter", "partition", "train")
 
 
@@ -56,6 +64,7 @@ class RunSummary:
     checks: Sequence[CheckRecord] = field(default=(), repr=False, compare=False)
     # Those that are new or still open.
     alarms: Sequence[AlarmRecord] = field(default=(), repr=False, compare=False)
+    open_cases: Sequence[CaseRecord] = field(default=(), repr=False, compare=False)
 
     @property
     def exit_status(self) -> int:
@@ -77,25 +86,32 @@ def summarise(
     site: Site,
     db: DuckDBPyConnection,
     monitored: Monitored,
-    seen: Collection[str],
+    seen: CaseHistory,
     *,
     is_brief: bool = False,
 ) -> RunSummary:
-    """The summary of a concluded run. `seen` holds the ids of the alarms that are no news.
+    """The summary of a concluded run. `seen` holds the cases and alarms that are no news.
 
-    One that `is_brief` does not say how the monitors and their tags stand.
+    One that `is_brief` leaves out old cases, and how the monitors and their tags stand.
     """
-    alarms, stopped = read_new_or_open(db, seen), stopped_monitors(monitored.checks)
-    new = [alarm for alarm in alarms if alarm.alarm_id not in seen]
-    still_open = [alarm for alarm in alarms if not alarm.ended_at and alarm.alarm_id in seen]
+    known, stopped = seen.episodes.by_id, stopped_monitors(monitored.checks)
+    alarms, end = read_new_or_open(db, known), data_end(db)
+    new = [alarm for alarm in alarms if alarm.alarm_id not in known]
+    still_open = [alarm for alarm in alarms if not alarm.ended_at and alarm.alarm_id in known]
+    since = end - _BRIEF_REACH if is_brief and end else None
+    cases = case_changes(db, Journal(SitePaths.of(site.folder)), seen, since)
+    open_cases = [c for c in (*cases.new, *cases.reopened, *cases.still_open) if not c.ended_at]
     trained = sum(n for name, n in monitored.models_passed.items() if name not in stopped)
     lasting, past = _lasting_and_past(monitored.checks)
     problems = _problems(lasting, site.timezone)
     hardly_watched = [] if is_brief else hardly_watched_lines(db, {t.tag: t for t in read_tags(db)})
     sections = {
-        "Monitors": [] if is_brief else _monitor_lines(site, db, monitored),
-        "New alarms": _shortened([alarm_line(alarm, site.timezone) for alarm in new]),
-        "Still open": _shortened([alarm_line(alarm, site.timezone) for alarm in still_open]),
+        "Monitors": [] if is_brief else _monitor_lines(site, db, monitored, open_cases),
+        "New cases": _case_lines(cases.new, site.timezone),
+        "Open again": _case_lines(cases.reopened, site.timezone),
+        "Still open": _case_lines(cases.still_open, site.timezone),
+        "Ended": _case_lines(cases.ended, site.timezone),
+        "No longer raised by the data and settings": _case_lines(cases.removed, site.timezone),
         "Hardly watched": _shortened(hardly_watched),
         "Set aside or stopped": _shortened(problems),
         "Set aside earlier, and over": _shortened(_problems(past, site.timezone)),
@@ -105,10 +121,11 @@ def summarise(
         site=site.name,
         status="set_aside" if problems else "done",
         headline=f"{counted(monitored.rows_scored.total(), 'row')} scored, "
-        f"{counted(trained, 'model')} trained, {counted(len(new), 'new alarm')}.",
+        f"{counted(trained, 'model')} trained, {counted(len(new), 'new alarm')}{_counts(cases)}.",
         sections={title: items for title, items in sections.items() if items},
         checks=monitored.checks,
         alarms=[*still_open, *new],
+        open_cases=open_cases,
     )
 
 
@@ -131,18 +148,33 @@ def failure_line(check: CheckRecord, timezone: str) -> str:
     return f"{where}{check.message}"
 
 
-def _monitor_lines(site: Site, db: DuckDBPyConnection, monitored: Monitored) -> list[str]:
+def _counts(cases: CaseChanges) -> str:
+    new = f", {counted(len(cases.new), 'new case')}" * bool(cases.new)
+    return new + f", {counted(len(cases.removed), 'case')} removed" * bool(cases.removed)
+
+
+def _case_lines(cases: Sequence[CaseRecord], timezone: str) -> list[str]:
+    lines = [case_line(case, timezone) for case in cases[:_MOST_CASES]]
+    more = len(cases) - len(lines)
+    return [*lines, f"… and {more:,} more."] if more else lines
+
+
+def _monitor_lines(
+    site: Site, db: DuckDBPyConnection, monitored: Monitored, open_cases: Sequence[CaseRecord]
+) -> list[str]:
+    counts = Counter(case.monitor for case in open_cases)
     standing = dict.fromkeys(site.monitors, "no data yet.")
     standing |= dict.fromkeys(problems_by_monitor(site, monitored.checks), "stopped.")
-    standing |= {run.name: _standing(db, run) for run in monitored.runs}
+    standing |= {run.name: _standing(db, run, counts[run.name]) for run in monitored.runs}
     return [f"{name}: {words}" for name, words in standing.items()]
 
 
-def _standing(db: DuckDBPyConnection, run: MonitorRun) -> str:
+def _standing(db: DuckDBPyConnection, run: MonitorRun, open_cases: int) -> str:
     if run.model is None:
         return _why_no_model(run)
     unscored = why_unscored(db, next(m for m in read_monitors(db) if m.monitor == run.name))
-    state = "in alarm" if run.is_in_alarm else "not watched" if unscored else "no open alarm"
+    calm = counted(open_cases, "open case") if open_cases else "no open case"
+    state = "in alarm" if run.is_in_alarm else "not watched" if unscored else calm
     sentences = [f"{state} as of {run.local_time()}."]
     if unscored:
         sentences.append(unscored[1])

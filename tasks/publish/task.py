@@ -1,6 +1,6 @@
 """The publishing stage: a last gate, the summary tables, and the snapshot."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -31,10 +31,12 @@ from ...storage.schema.result_tables import (
 from ...storage.series import DAY, NEVER, to_moment
 from ...storage.snapshot.publishing import latest_snapshot, publish_snapshot
 from ...storage.snapshot.recent import publish_recent, recent_start
+from ..common.case_history import CaseHistory
 from ..common.gates import failures, stopped_monitors
 from ..common.stage import stage
 from ..common.work_store import WorkStore
 from ..plan import MonitorRun, finish_recomputing
+from .cases import settle_cases
 from .gate import PUBLISH, check_results
 from .summary import Monitored, RunSummary, problems_by_monitor, summarise
 
@@ -45,13 +47,13 @@ def publish(
     store: WorkStore,
     monitored: Monitored,
     entry: RunRecord,
-    seen: Collection[str],
+    seen: CaseHistory,
     *,
     only_recent: bool = False,
 ) -> RunSummary:
     """Close the work database and make it results.duckdb, with the journal copied in.
 
-    `entry` is this run's line in the run log, which it completes. `seen` holds the ids of the
+    `entry` is this run's line in the run log, which it completes. `seen` holds the cases and
     alarms that are no news. With `only_recent`, and if it has changed little since its last
     snapshot, the database stays open, and only the changes are published.
     """
@@ -61,6 +63,7 @@ def publish(
     if stopped_monitors(monitored.checks) - monitored.left_out:
         since = None  # All of that monitor's results have been put back.
     finish_recomputing(db)
+    settle_cases(site, db, is_snapshot=since is None)
     summary = summarise(site, db, monitored, seen, is_brief=since is not None)
     ended = replace(entry, ended_at=datetime.now(UTC), status=summary.status)
     ended, journal = replace(ended, message=summary.headline), Journal(paths)

@@ -8,6 +8,7 @@ import pytest
 from quick_gates import use_quick_gates
 from sites import between, make_site, simulate
 
+from plantwatch.app.view import open_view
 from plantwatch.config import load_site
 from plantwatch.flows.chain import catch_up
 from plantwatch.storage.paths import SitePaths
@@ -68,6 +69,17 @@ def copy(folder, target):
 def episodes_of(folder):
     with open_published(SitePaths.of(folder)) as db:
         return read_episodes(db)
+
+
+def alarms_as_handled(folder):
+    with open_view(folder) as view:
+        return view.alarms
+
+
+def cases_of(folder):
+    """As people see them, the worst first."""
+    with open_view(folder) as view:
+        return view.cases
 
 
 def process_alarms(folder):

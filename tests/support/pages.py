@@ -7,6 +7,8 @@ import duckdb
 from odd_site import MONITOR, TAG
 from sites import day
 
+from plantwatch.storage.schema.older_alarms import give_cases_to_older_alarms
+
 
 def text_of(response):
     assert response.status_code == 200, response.text
@@ -26,7 +28,11 @@ def edit_results(folder, sql, *parameters):
 
 
 def with_alarms_by_tag(folder):
-    """Give the odd site open alarms on `a` (high, like an earlier one), `c` and TAG (low)."""
+    """Give the odd site open alarms on `a` (high, like an earlier one), `c` and TAG (low).
+
+    Each has a case of its own.
+    """
+    edit_results(folder, "DELETE FROM cases")
     edit_results(folder, "DELETE FROM alarms; DELETE FROM residuals; DELETE FROM sensitivity")
     edit_results(folder, "DELETE FROM contributions WHERE ts > ?", day(9.75))
     for key, tag, priority, start, end, actual, expected, similar_to in [
@@ -45,6 +51,8 @@ def with_alarms_by_tag(folder):
             *(key, MONITOR, tag, priority, day(start - 0.125), day(start), day(start + 0.125), end),
             *(actual, expected, similar_to, f"{tag} read {actual} where {expected} was expected."),
         )
+    with duckdb.connect(folder / "results.duckdb") as db:
+        give_cases_to_older_alarms(db)
     edit_results(
         folder,
         "INSERT INTO residuals VALUES ($1, $2, 'a', 5.8, 7.2), ($1, $2, $3, 21, 20)",

@@ -1,7 +1,7 @@
 """What a fleet's pages need to know of one site, small enough to keep for hundreds."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -12,8 +12,10 @@ from ....storage.paths import SitePaths
 from ....storage.repositories.models import read_models
 from ....storage.schema.data_tables import TagRecord
 from ....storage.snapshot.published import NotPublishedError
-from ....tasks.common.alarm_history import priority_of
+from ....tasks.common.alarm_history import SeenCase, priority_of
+from ....tasks.common.handled_cases import HandledCase
 from ....tasks.common.health import latest_run
+from ....tasks.operators.cases import handling_in_words
 from ....tasks.operators.handling import Handled, by_urgency
 from ...console.attention import summary
 from ...console.headline import Headline, problems, site_headline
@@ -38,8 +40,23 @@ class SiteAlarm:
     seen_until: datetime
     summary: str
     is_open: bool
+    case_id: str
+
+
+@dataclass(frozen=True)
+class SiteCase:
+    """A case, the name of its site's folder, and how it is being handled."""
+
+    site: str
+    case: SeenCase
+    rank: tuple[float, ...]
+    handling: str  # In words.
     is_shelved: bool
     needs_attention: bool
+
+    @property
+    def is_open(self) -> bool:
+        return self.case.ended_at is None
 
 
 @dataclass(frozen=True)
@@ -57,6 +74,7 @@ class Standing:
     end: datetime | None = None
     watched_from: datetime | None = None
     stale_after: timedelta = timedelta()
+    cases: Sequence[SiteCase] = ()  # The worst first.
     alarms: Sequence[SiteAlarm] = ()  # The most urgent first.
     tags: Mapping[str, TagRecord] = field(default_factory=dict)
     monitor_of: Mapping[str, str] = field(default_factory=dict)  # For each watched tag.
@@ -66,28 +84,31 @@ class Standing:
         return self.folder.name
 
     @property
-    def first_alarm(self) -> SiteAlarm | None:
-        """The most urgent of those that are open."""
-        return next((alarm for alarm in self.alarms[:1] if alarm.is_open), None)
+    def first_case(self) -> SeenCase | None:
+        """The worst of those that are open."""
+        return next((each.case for each in self.cases[:1] if each.is_open), None)
 
     def count_open(self, priority: str) -> int:
-        """Its open alarms of this priority that are not shelved."""
-        return sum(a.is_open and not a.is_shelved and a.priority == priority for a in self.alarms)
+        """Its open cases of this priority that are not shelved."""
+        return sum(
+            x.is_open and not x.is_shelved and x.case.priority == priority for x in self.cases
+        )
 
     @property
     def waiting(self) -> int:
-        """How many alarms, open or ended, nobody has handled."""
-        return sum(alarm.needs_attention for alarm in self.alarms)
+        """How many cases, open or ended, nobody has handled."""
+        return sum(each.needs_attention for each in self.cases)
 
     @property
     def rank(self) -> tuple[int, ...]:
-        """Sorts the worst first. A site that is not watched comes before one with a low alarm."""
+        """Sorts the worst first. A site that is not watched comes before one with a low case."""
         return (
             LEVELS.index(self.headline.level),
             -self.count_open("high"),
             not self.problems,
             -self.count_open("low"),
-            -sum(alarm.needs_attention and alarm.priority == "high" for alarm in self.alarms),
+            -self.count_open("standing"),
+            -sum(each.needs_attention and each.case.priority == "high" for each in self.cases),
             -self.waiting,
         )
 
@@ -122,6 +143,7 @@ def _standing(folder: Path, view: View) -> Standing:
         end=view.end if view.sources else None,
         watched_from=min(in_service, default=None),
         stale_after=timedelta(seconds=view.site.stale_after_seconds),
+        cases=[_case(folder.name, view, handled) for handled in view.cases],
         alarms=[_alarm(folder.name, view, handled) for handled in by_urgency(view.alarms)],
         tags=view.tags,
         monitor_of={tag: monitors[0].monitor for tag, monitors in view.watchers.items()},
@@ -133,9 +155,20 @@ def _next_change(view: View) -> datetime:
     stale_after = timedelta(seconds=view.site.stale_after_seconds)
     ends = filter(None, [view.end, *(monitor.scored_until for monitor in view.monitors.values())])
     moments = [end + stale_after for end in ends]
-    moments += [handled.shelf.shelved_until for handled in view.alarms if handled.shelf]
+    moments += [handled.shelf.shelved_until for handled in view.cases if handled.shelf]
     moments += [view.now + _SOON] * bool(view.run and view.run.status == "running")
     return min((moment for moment in moments if moment > view.now), default=NEVER)
+
+
+def _case(site: str, view: View, handled: HandledCase) -> SiteCase:
+    return SiteCase(
+        site=site,
+        case=replace(handled.case, summary=summary(view, handled.case)),
+        rank=handled.rank,
+        handling=handling_in_words(handled),
+        is_shelved=handled.is_shelved,
+        needs_attention=handled.needs_attention,
+    )
 
 
 def _alarm(site: str, view: View, handled: Handled) -> SiteAlarm:
@@ -153,6 +186,5 @@ def _alarm(site: str, view: View, handled: Handled) -> SiteAlarm:
         seen_until=alarm.seen_until,
         summary=summary(view, alarm),
         is_open=handled.is_open,
-        is_shelved=bool(handled.shelf),
-        needs_attention=handled.needs_attention,
+        case_id=handled.case.case.case_id,
     )

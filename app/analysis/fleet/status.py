@@ -2,30 +2,37 @@
 
 from collections.abc import Iterator
 
-from ....tasks.common.wording import local_time
+from ....tasks.common.handled_cases import PRIORITIES
+from ....tasks.common.wording import case_line, local_time
 from ...output import format_table
 from .view import FleetView
 
-_COLUMNS = ("Site", "High", "Low", "Waiting", "Data until", "How it stands")
+_COLUMNS = ("Site", "High", "Low", "Standing", "Waiting", "Data until", "How it stands")
+_MOST_CASES = 20
 
 
 def status_lines(view: FleetView) -> Iterator[str]:
-    """A line for each site, the worst first; then shared causes, and what is wrong with which."""
+    """A line for each site, the worst first; then shared causes, and the open cases."""
     yield f"{view.name} (times in {view.timezone})"
     yield " ".join([f"{view.headline.text}.", *view.headline.details]) + "\n"
     rows = [
         (
-            *(site.name, site.count_open("high"), site.count_open("low"), site.waiting),
+            *(site.name, *map(site.count_open, PRIORITIES), site.waiting),
             site.end and local_time(site.end, view.timezone),
             site.headline.text,
         )
         for site in view.sites
     ]
     yield format_table(_COLUMNS, rows)
+    more = len(view.open_cases) - _MOST_CASES
     sections = {
         "Shared": [view.in_words(cause) for cause in view.causes if cause.is_open],
-        "The most urgent open alarm of each site": [
-            f"{site.name}: {site.first_alarm.summary}" for site in view.sites if site.first_alarm
+        "Open cases, the worst first": [
+            *(
+                f"{x.site}: {case_line(x.case, view.timezone)}"
+                for x in view.open_cases[:_MOST_CASES]
+            ),
+            *[f"And {more:,} more: see plantwatch cases."] * (more > 0),
         ],
         "Not watched": [
             f"{site.name}: {problem}"
@@ -37,4 +44,4 @@ def status_lines(view: FleetView) -> Iterator[str]:
     for title, lines in sections.items():
         if lines:
             yield "\n".join([f"\n{title}", *(f"  {line}" for line in lines)])
-    yield "\nHigh and Low count open alarms; Waiting, all that nobody has handled."
+    yield "\nHigh, Low and Standing count open cases; Waiting, all that nobody has handled."

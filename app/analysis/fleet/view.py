@@ -14,11 +14,12 @@ from ....storage.paths import SitePaths
 from ....storage.schema.data_tables import TagRecord
 from ....storage.snapshot.publishing import latest_snapshot, recent_files
 from ....tasks.common.executor import on_threads
+from ....tasks.common.handled_cases import worst_first
 from ....tasks.common.wording import counted, listed, tag_name
 from ...console.headline import Headline
 from .causes import SharedCause, shared_causes
 from .offsets import Hourly, TagComparison, compare, read_offsets
-from .standing import LEVELS, SiteAlarm, Standing, read_standing
+from .standing import LEVELS, SiteAlarm, SiteCase, Standing, read_standing
 
 _MOST_NAMED = 4
 _TAGS_KEPT = 6
@@ -61,6 +62,15 @@ class FleetView:
         return [alarm for site in self.sites for alarm in site.alarms]
 
     @cached_property
+    def cases(self) -> list[SiteCase]:
+        """Those of all sites, the worst first."""
+        return worst_first(case for site in self.sites for case in site.cases)
+
+    @cached_property
+    def open_cases(self) -> list[SiteCase]:
+        return [each for each in self.cases if each.is_open]
+
+    @cached_property
     def causes(self) -> list[SharedCause]:
         return shared_causes(self.sites)
 
@@ -68,6 +78,11 @@ class FleetView:
     def shared(self) -> set[SiteAlarm]:
         """The alarms that are part of a shared cause."""
         return {alarm for cause in self.causes for alarm in cause.alarms}
+
+    @cached_property
+    def shared_cases(self) -> set[tuple[str, str]]:
+        """The site and the id of each case that has such an alarm."""
+        return {(alarm.site, alarm.case_id) for alarm in self.shared}
 
     @cached_property
     def is_archive(self) -> bool:
@@ -89,19 +104,21 @@ class FleetView:
 
     @cached_property
     def first_tag(self) -> str | None:
-        """The one to draw unasked: that of an open alarm, else of an earlier one.
+        """The one to draw unasked: that of the worst open case, else of an earlier one.
 
-        An alarm that the other sites did not share comes first, as it may show an odd one.
+        Of the earlier ones, a long one that the other sites did not share comes first, as it may
+        show an odd site.
         """
 
-        def urgency(alarm: SiteAlarm) -> tuple[bool, bool, bool, timedelta]:
-            is_loud = alarm.is_open and not alarm.is_shelved and not self.is_archive
-            is_high = alarm.priority == "high" and is_loud
-            return is_loud, is_high, alarm not in self.shared, alarm.seen_until - alarm.started_at
+        def interest(each: SiteCase) -> tuple[bool, timedelta]:
+            is_own = (each.site, each.case.case_id) not in self.shared_cases
+            return is_own, each.case.seen_until - each.case.started_at
 
         since = self.usual_period and self.usual_period[0]
-        alarms = [a for a in self.alarms if a.kind == "process" and since and a.seen_until > since]
-        leading = (tag for a in sorted(alarms, key=urgency, reverse=True) for tag in a.tags[:1])
+        cases = [x for x in self.cases if x.case.monitor and since and x.case.seen_until > since]
+        loud = [x for x in cases if x.is_open and not x.is_shelved and not self.is_archive]
+        in_order = (*loud, *sorted(cases, key=interest, reverse=True))
+        leading = (tag for each in in_order for tag in each.case.top_tags[:1])
         watched = set(self.watched_tags)
         return next((tag for tag in (*leading, *self.watched_tags) if tag in watched), None)
 
@@ -123,16 +140,16 @@ class FleetView:
         blind = [s for s in warned if s.problems and not (self.is_archive and s.is_archive)]
         rest = [site for site in warned if not site.problems]
         findings = [
-            (self.is_archive, f"{counted(len(self.alarms), 'alarm')} found in the data"),
+            (self.is_archive, f"{counted(len(self.cases), 'case')} found in the data"),
             (
                 self.is_archive and self.shared,
-                f"{len(self.shared):,} of them are probably of a shared cause",
+                f"{len(self.shared_cases):,} of them are probably of a shared cause",
             ),
             (alarmed, f"Check {_named(alarmed)} now"),
             (blind, f"{_subject(blind)} not being watched in full"),
             (rest, f"Look at {_named(rest)} this week"),
             (len(well) == len(self.sites), "Every site is behaving normally"),
-            (0 < len(well) < len(self.sites), f"{_subject(well)} behaving normally"),
+            (0 < len(well) < len(self.sites), f"No case is open at {_named(well)}"),
             (idle, f"{_subject(idle)} off or still learning"),
             (self.is_archive, "The data is old, so nothing is watched now"),
         ]

@@ -39,7 +39,7 @@ def write_fleet_report(
         "fleet": view,
         "written": local_time(datetime.now(UTC), view.timezone),
         "dates": " to ".join(local_time(moment, view.timezone) for moment in period),
-        "alarms": sorted(alarms, key=lambda alarm: alarm.started_at, reverse=True),
+        "cases": [x for x in view.cases if x.case.started_at < end and x.case.seen_until > start],
         "causes": [cause for cause in view.causes if cause.start < end and cause.end > start],
         "charts": [
             sibling_chart(view, tag, reader.compare(view, tag, *period), period)

@@ -60,12 +60,13 @@ class _SiteConsoles:
 
 
 def _notices(view: FleetView, site: str, page: str) -> list[tuple[str, str]]:
-    """The shared causes behind the overview's open alarms, or an alarm's page: words and a link."""
+    """The shared causes behind the overview, an alarm or a case: words and a link."""
     return [
         (view.in_words(cause), pages.cause_path(view, cause, site))
         for cause in view.causes
         if any(
-            page == f"/alarms/{alarm.alarm_id}" or (page == "/" and alarm.is_open and cause.is_open)
+            page in (f"/alarms/{alarm.alarm_id}", f"/cases/{alarm.case_id}")
+            or (page == "/" and alarm.is_open and cause.is_open)
             for alarm in cause.alarms
             if alarm.site == site
         )

@@ -12,7 +12,7 @@ from ..rows import GOOD, Chunk, periods
 from ..rules import TagRule
 
 _ALARM_AFTER, _ALARM_AFTER_ROWS = 3 * HOUR // 2, 12
-_SHORTEST_KEPT = 4  # An outage this many times shorter raises nothing, but shows a tag's habit.
+SHORTEST_KEPT = 4  # An outage this many times shorter raises nothing, but shows a tag's habit.
 
 
 def alarm_after(rule: TagRule, step: int) -> int:
@@ -41,7 +41,7 @@ class OutageTracker:
         is_bad, needed = health != GOOD, alarm_after(rule, step)
         spans = periods(is_bad, np.arange(start, chunk.end, step), self.since, chunk.end)
         outages = []
-        shortest = needed if rule.alarm_after else needed // _SHORTEST_KEPT
+        shortest = needed if rule.alarm_after else needed // SHORTEST_KEPT
         for first, end in spans[spans[:, 1] - spans[:, 0] >= shortest].tolist():
             lasted_at = first + needed - step
             if (judged_at := min(lasted_at, end - step)) >= start:

@@ -3,7 +3,7 @@
 from bisect import insort
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from heapq import heapify, heappop, heappush
 from statistics import median_high
 
@@ -26,13 +26,25 @@ _CAUSES = {
 }
 
 
+@dataclass(frozen=True)
+class SensorAlarm:
+    """A row of `alarms`, the outage that raised it, and all the outages that it stands for.
+
+    One that is carried over from format 1 has only its row.
+    """
+
+    record: AlarmRecord
+    first: Outage | None = None
+    outages: Sequence[Outage] = ()
+
+
 def sensor_alarms(
     outages: Sequence[Outage],
     watches: Mapping[str, TagWatch],
     tags: Mapping[str, TagRecord],
     timezone: str,
-) -> list[AlarmRecord]:
-    """Rows of `alarms`. Tags of one source that fail together share an alarm."""
+) -> list[SensorAlarm]:
+    """The alarms, as yet without cases. Tags of one source that fail together share an alarm."""
     by_source = defaultdict(list)
     for outage in outages:
         by_source[outage.watch.source].append(outage)
@@ -45,24 +57,23 @@ def sensor_alarms(
         summary = _summary(group, tags, local_time(to_moment(since), timezone))
         if any(outage.retired_until and outage.until == until for outage in group):
             summary += f" Retired on {local_time(to_moment(until), timezone)}."
-        alarms.append(
-            AlarmRecord(
-                alarm_id=stable_id(f"sensor-{first.tag}", to_moment(first.unusual_at)),
-                kind="sensor",
-                priority="high" if _is_urgent(first, group, watches, retired) else "low",
-                since=to_moment(since),
-                started_at=to_moment(first.unusual_at),
-                ended_at=None if until == NEVER else to_moment(until),
-                top_tags=list(dict.fromkeys(outage.tag for outage in group))[:_TOP_TAGS],
-                summary=summary + alias_advice(first, watches, first.unusual_at),
-            )
+        record = AlarmRecord(
+            alarm_id=stable_id(f"sensor-{first.tag}", to_moment(first.unusual_at)),
+            kind="sensor",
+            priority="high" if _is_urgent(first, group, watches, retired) else "low",
+            since=to_moment(since),
+            started_at=to_moment(first.unusual_at),
+            ended_at=None if until == NEVER else to_moment(until),
+            top_tags=list(dict.fromkeys(outage.tag for outage in group))[:_TOP_TAGS],
+            summary=summary + alias_advice(first, watches, first.unusual_at),
         )
+        alarms.append(SensorAlarm(record, first, group))
     return alarms
 
 
 def carried_over(
     published: Iterable[AlarmRecord], outages: Sequence[Outage], kept_until: int
-) -> tuple[list[AlarmRecord], list[Outage]]:
+) -> tuple[list[SensorAlarm], list[Outage]]:
     """The alarms raised before the stamp `kept_until`, as they were, and the outages left to tell.
 
     One that was open then ends when most of its tags are back.
@@ -81,7 +92,7 @@ def carried_over(
                 for o in untold
                 if o.watch.source not in sources or min(o.since, o.lasted_at - TOGETHER) > start
             ]
-        kept.append(alarm)
+        kept.append(SensorAlarm(alarm))
     return kept, [replace(o, unusual_at=max(o.unusual_at, kept_until)) for o in untold]
 
 

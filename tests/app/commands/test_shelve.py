@@ -6,7 +6,7 @@ def test_shelve_lists_and_ends_shelves(own, command):
     assert command("shelve", own, key, "--for", "8h", "--note", "probe away")[0] == 0
     assert command("shelve", own, "--monitor", MONITOR, "--until", "2d")[0] == 0
     assert all(words in command("shelve", own)[1] for words in (key, MONITOR, "probe away"))
-    assert command("ack", own)[1].endswith("1 alarm waiting.\n")
+    assert command("ack", own)[1].endswith("1 case waiting.\n")
     command("shelve", own, key, "--end")
     command("shelve", own, "--monitor", MONITOR, "--end")
     assert command("shelve", own)[1] == "Nothing is shelved.\n"

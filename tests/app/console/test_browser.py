@@ -89,7 +89,7 @@ def test_by_keyboard_from_the_overview_to_an_acknowledgement_and_through_the_rev
     page, serve, own
 ):
     page.goto(serve(with_alarms_by_tag(own)))
-    tab_to(page, "Show this alarm")
+    tab_to(page, "Show this case")
     page.keyboard.press("Enter")
     expect(page.locator("#detail h2")).to_have_text("a")
     tab_to(page, "Note")
@@ -102,7 +102,7 @@ def test_by_keyboard_from_the_overview_to_an_acknowledgement_and_through_the_rev
     page.wait_for_url(lambda url: "from=2024-03-04T00:00:00Z" in url)
     expect(page.get_by_role("link", name="Week")).to_be_focused()
     page.get_by_role("link", name="Overview").click()
-    expect(page.locator(".open-alarm").first).to_contain_text("Diffusers to be cleaned")
+    expect(page.locator(".open-case").first).to_contain_text("Diffusers to be cleaned")
     page.get_by_role("link", name="Review one by one").click()
     page.get_by_label("Note").press_sequentially("Rain, no more\n")  # Typing marks nothing.
     for number, key in [(1, "r"), (2, "ArrowRight"), (3, "m"), (4, "N"), (2, "n")]:

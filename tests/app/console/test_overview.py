@@ -22,23 +22,23 @@ def site(own):
 
 
 def cards(client):
-    return re.findall(r'id="show-(\w+)"', client.get("/").text)
+    return re.findall(r'id="show-case-(\w+)"', client.get("/").text)
 
 
 def test_the_high_alarm_comes_first_in_the_tags_words_with_its_advice(site, visit):
     client = visit(site)
     assert headline(client) == ("alarm", "Check RAS pH now")
-    assert cards(client) == ["a", "c", "b"]  # The latest of them has come back.
+    assert cards(client) == ["a", "b", "c"]
     text = text_of(client.get("/"))
-    assert "2 more alarms to look at this week" in text
+    assert "2 more cases to look at this week" in text
     assert (
         "RAS pH reads 5.80 pH, expected 7.20 pH, since 9 Mar 2024 14:00 Check the caustic" in text
     )
     edit_results(site, "DELETE FROM residuals")
     client.enter("acknowledge", alarm=["a", "b"], author="Ana")
-    assert cards(client) == ["a", "c", "b"]  # Now it is acknowledged.
+    assert cards(client) == ["a", "b", "c"]  # Acknowledging moves none.
     client.enter("shelve", alarm="a", length="8h")
-    assert headline(client) == ("warning", "2 alarms to look at this week")
+    assert headline(client) == ("warning", "2 cases to look at this week")
 
 
 def test_a_tag_that_has_come_back_is_not_said_to_read_its_worst(site, visit):
@@ -86,14 +86,16 @@ def test_overview_status_and_tags_say_what_is_hardly_watched(site, visit, comman
     assert "d Hardly watched" in text_of(client.get("/tags"))
     for text in (text_of(client.get("/")), text_of(client.get("/handover")), status):
         assert "c and d: it is too erratic" in text
-    assert re.findall(r"id (\w+),", status) == ["a", "b", "c"] and "Check the caustic" in status
+    assert (
+        re.findall(r"id case-(\w+),", status) == ["a", "b", "c"] and "Check the caustic" in status
+    )
     assert "A lasting offset of 0.250 pH raises an alarm" in text_of(client.get("/tag?name=a"))
     assert "1 of 1 watched" in text_of(client.get("/tags?text=ras+ph"))
 
 
 def test_an_archive_is_headlined_by_its_findings_and_a_dead_feed_by_its_age(site, visit):
     edit_results(site, "UPDATE site SET stale_after_seconds = 129600")
-    assert headline(visit(site)) == ("warning", "4 alarms found from 29 Feb 2024 to 10 Mar 2024")
+    assert headline(visit(site)) == ("warning", "4 cases found from 29 Feb 2024 to 10 Mar 2024")
     run = RunRecord(run_id="first", flow="nightly", started_at=day(5), status="done")
     Journal(SitePaths.of(site)).add(RUNS, run)
     assert headline(visit(site))[1].startswith("No new data for")

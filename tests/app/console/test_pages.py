@@ -28,6 +28,7 @@ from plantwatch.storage.schema.journal_tables import LABELS
 MONITOR_PAGE = address("/monitor", name=MONITOR)
 PAGES = (
     "/",
+    "/cases",
     "/alarms",
     "/handover",
     "/review",
@@ -70,7 +71,8 @@ def test_under_a_prefix_every_link_works_and_no_name_or_note_becomes_markup(own)
             links = (unescape(link) for key, link in found if key in ("href", "src"))
             waiting += sorted(set(links) - seen - {"/", *waiting})
     alarms = (f"/alarms/{key}" for key in episodes_of(own).by_id)
-    assert {root + link for link in (*PAGES, *alarms)} <= seen
+    cases = (f"/cases/{alarm.case_id}" for alarm in episodes_of(own).alarms)
+    assert {root + link for link in (*PAGES, *alarms, *cases)} <= seen
 
 
 def test_a_period_is_labelled_and_the_label_taken_back(own, visit):
@@ -104,7 +106,7 @@ def test_only_a_watched_fresh_and_calm_plant_is_well(tmp_path, visit):
         raise PlantwatchError("disk full")
     assert headline(client) == ("warning", "The last run did not finish")
     level, words = after(frame, SETTINGS.replace("5000w", "36h"))
-    assert level == "warning" and words.startswith("No alarm found from")
+    assert level == "warning" and words.startswith("No case found from")
     frame.loc[between(frame, 5.2, 6), frame.columns[:4]] = None
     assert after(frame)[0] != "well"
     assert "is not watching the plant" in text_of(client.get("/"))
@@ -134,7 +136,7 @@ def test_stopped_monitor_says_why(tmp_path, visit, monkeypatch, command):
 def test_shelved_alarm_never_looks_well(own, visit):
     client, key = visit(own), process_alarms(own)[-1].alarm_id
     assert "Shelved until" in text_of(client.enter("shelve", alarm=key, length="8h"))
-    assert headline(client) == ("warning", "1 alarm open but shelved")
+    assert headline(client) == ("warning", "1 case open but shelved")
     client.enter("unshelve", alarm=key)
     assert headline(client)[0] == "alarm"
     client.enter("shelve", monitor=MONITOR, length="1d")
@@ -221,6 +223,9 @@ def test_models_page_rolls_back(own, visit, quick_gates):
         ("/monitor?name=nope", 404, "There is no monitor"),
         ("/monitor", 400, "name"),
         ("/alarms/nope", 404, "may have removed it"),
+        ("/cases/nope", 404, "There is no case"),
+        ("/cases?status=nope", 400, "status"),
+        ("/cases?page=999", 200, "the worst first"),
         ("/tag?name=nope", 404, "There is no tag"),
         ("/tag?name=a&from=soon", 400, "is not a time"),
         ("/tag?name=a&from=9999-12-31T23:59", 400, "is not between"),

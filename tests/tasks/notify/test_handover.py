@@ -25,8 +25,8 @@ def folder(built, tmp_path):
     return odd_site.copy(built, tmp_path / "site").folder
 
 
-def ids(alarms):
-    return [handled.alarm.alarm_id for handled in alarms]
+def ids(cases):
+    return [handled.case.case_id.removeprefix("case-") for handled in cases]
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,7 @@ def ids(alarms):
         (timedelta(hours=12), ["b"], ["a", "c"], []),
     ],
 )
-def test_each_alarm_is_in_one_list(folder, since, opened, still_open, closed):
+def test_each_case_is_in_one_list(folder, since, opened, still_open, closed):
     with open_view(folder) as view:
         found = compile_handover(view.settings, view.db, view.journal, view.now, since)
     assert [*map(ids, (found.opened, found.still_open, found.closed))] == [
@@ -54,10 +54,10 @@ def test_the_command_says_who_did_what_and_writes_a_page(folder, command):
     command("label", folder, "fault", "--alarm", "old", "--author", "Cy")
     status, output, _ = command("handover", folder, "--out", folder / "shift.html")
     assert (
-        status == 0 and f'Ana acknowledged the alarm on a of 2024-03-09 17:00: "{NOTE}"' in output
+        status == 0 and f'Ana acknowledged the case of a from 2024-03-09 17:00: "{NOTE}"' in output
     )
     assert f"Ben shelved monitor {MONITOR}" in output and f"{MONITOR} is shelved until" in output
-    assert "Cy marked the alarm on a of 2024-03-05 17:00 as a real fault" in output
+    assert "Cy marked the case of a from 2024-03-05 17:00 as a real fault" in output
     html = (folder / "shift.html").read_text("utf-8")
     assert "Still open from before" in html and "<script" not in html and "href=" not in html
     assert (
@@ -74,8 +74,8 @@ def test_it_is_sent_on_demand_and_once_when_due(folder, command):
         assert notify(site) == notify(site) == []
         assert command("handover", folder, "--send", "--since", "7d")[0] == 0
     first, second = (each["message"] for each in hook.received if "handover" in each["title"])
-    assert "1 new alarm open, 2 still open from before, none closed" in first
-    assert "3 new alarms open" in second and "/handover?since=2024-03-04T00:00:00%2B0000" in second
+    assert "1 new case open, 2 still open from before, none closed" in first
+    assert "3 new cases open" in second and "/handover?since=2024-03-04T00:00:00%2B0000" in second
 
 
 def test_the_next_goes_on_where_the_data_of_the_last_ended(folder):
@@ -88,7 +88,7 @@ def test_the_next_goes_on_where_the_data_of_the_last_ended(folder):
             return [row.body for row in view.journal.rows(DELIVERIES, status="owed")]
 
     assert len(sent_at(1, day(8))) == len(sent_at(11, day(10))) == 1  # 19:00 and 05:00 locally.
-    assert "3 new alarms open" in sent_at(12, day(10))[1]
+    assert "3 new cases open" in sent_at(12, day(10))[1]
 
 
 def test_a_wrong_schedule_is_refused(folder):

@@ -5,9 +5,10 @@ from datetime import UTC, datetime, timedelta
 import odd_site
 import pytest
 from mail_boxes import Mail, Webhook, listening
-from odd_site import MONITOR, SETTINGS, TAG, UNIT, episodes_of, in_hours, odd_frame, process_alarms
+from odd_site import MONITOR, SETTINGS, TAG, UNIT, in_hours, odd_frame, process_alarms
 from sites import day, make_site, query, simulate, write_export
 
+from plantwatch.app.view import open_view
 from plantwatch.config import load_site
 from plantwatch.flows.chain import catch_up
 from plantwatch.models.errors import SettingsError
@@ -19,7 +20,7 @@ from plantwatch.storage.schema.result_tables import MonitorRecord
 from plantwatch.storage.snapshot.published import open_published
 from plantwatch.tasks.notify.news import _unfinished
 from plantwatch.tasks.notify.task import notify
-from plantwatch.tasks.operators.handling import acknowledge, find_episode, handled_alarms, shelve
+from plantwatch.tasks.operators.handling import acknowledge, shelve
 
 SECRET = "s3cr3t-T0KEN"
 pytestmark = pytest.mark.usefixtures("quick_gates")
@@ -90,7 +91,7 @@ def test_message_gives_local_time_readings_and_a_link(site_from, after_all_fault
     notify(site)
     body, alarm = hook.received[0]["message"], process_alarms(site.folder)[0]
     assert "Started 2024-03-05 17:30 (America/Denver), over after" in body
-    assert body.endswith(f"https://plant.example/alarms/{alarm.alarm_id}")
+    assert body.endswith(f"https://plant.example/cases/{alarm.case_id}")
     pattern = f"1. {re.escape(TAG)} read (.+) {UNIT} where (.+) {UNIT} was expected"
     actual, expected = map(float, re.search(pattern, body).groups())
     assert actual > 24 and actual > expected  # Normally 20; the fault adds 8.
@@ -177,18 +178,21 @@ def test_first_run_leaves_the_archive_unannounced(tmp_path, site_from, hook):
     assert notify(site) == taken(hook) == []
 
 
-def test_old_alarms_are_passed_over_until_late_data_adds_one(tmp_path, site_from, hook):
+def test_old_cases_are_passed_over_and_one_that_late_data_adds_is_not_sent(
+    tmp_path, site_from, hook
+):
     later = odd_frame(()).iloc[720:1080].shift(freq="7D")
     write_export(tmp_path / "archive", "later.csv", later)
     early = odd_frame([(4.2, 4.3)]).ffill().iloc[:720]
     site = site_from(odd_site.build(tmp_path / "archive", early), 'events = "process"')
     notify(site)
     with open_published(SitePaths.of(site.folder)) as db:
-        episodes, _ = _unfinished(db, journal_of(site))
-    assert not [alarm for alarm in episodes.alarms if alarm.kind == "process"]
+        (horizon,) = journal_of(site).rows(DELIVERIES, status="horizon")
+        history, _ = _unfinished(db, journal_of(site), horizon)
+    assert not [each for each in (*history.cases, *history.episodes.alarms) if each.monitor]
 
     write_export(site.folder, "all.csv", odd_frame([(4.2, 4.3), (4.6, 4.7)]).ffill().iloc[:720])
-    assert night(site, hook, 20) == ["1 more alarm"]
+    assert night(site, hook, 20) == []
     assert len(process_alarms(site.folder)) == 2
     assert notify(site) == taken(hook) == []
 
@@ -211,7 +215,7 @@ def test_alarm_that_stands_open_on_a_monitor_without_data_is_announced_once(
 def test_too_many_episodes_become_one_digest(site_from, after_all_faults, hook):
     notify(site_from(after_all_faults, "max_messages = 1"))
     assert "still open" in hook.received[1]["message"]
-    assert taken(hook) == ["2 more alarms", PROCESS]
+    assert taken(hook) == ["2 more cases", PROCESS]
 
 
 def test_moved_alarm_keeps_its_acknowledgement_and_is_not_announced_again(
@@ -224,11 +228,12 @@ def test_moved_alarm_keeps_its_acknowledgement_and_is_not_announced_again(
     acknowledge(journal_of(site), before[:1], note="seen")
     write_export(site.folder, "all.csv", odd_frame([(5.1, 5.25), (9.4, 10)]))
     assert night(site, hook, 10) == []
-    after, episodes = process_alarms(site.folder), episodes_of(site.folder)
+    after = process_alarms(site.folder)
     assert len(after) == 2 and not {a.alarm_id for a in after} & {a.alarm_id for a in before}
-    handled = handled_alarms(episodes, journal_of(site), in_hours(0))
-    assert [each.notes for each in handled if each.alarm.monitor] == [["seen"], []]
-    assert find_episode(episodes, journal_of(site), before[1].alarm_id) == after[1]
+    with open_view(site.folder) as view:
+        assert [each.notes for each in view.alarms if each.alarm.monitor] == [["seen"], []]
+        assert view.alarm(before[1].alarm_id).alarm == after[1]
+        assert view.case(before[1].case_id).case.case_id == after[1].case_id
 
 
 def test_shelved_alarm_is_silent_until_its_shelf_ends(site_from, before_any_fault, hook):

@@ -15,6 +15,7 @@ from plantwatch.storage.paths import SitePaths
 from plantwatch.storage.schema import result_tables as results
 from plantwatch.storage.schema.journal_tables import DELIVERIES
 from plantwatch.storage.schema.migrations import create_tables
+from plantwatch.storage.schema.older_alarms import give_cases_to_older_alarms
 from plantwatch.tasks.notify.task import notify
 from plantwatch.tasks.operators import acknowledge, shelve
 
@@ -50,8 +51,8 @@ class Plant:
         self.paths, self.hook = SitePaths(folder), hook
         self.journal = Journal(self.paths)
 
-    def run(self, until, *alarms, checks=(), problem=None, **options):
-        """The titles that were sent."""
+    def run(self, until, *alarms, cases=(), checks=(), problem=None, **options):
+        """The titles that were sent. An alarm that names no case gets one of its own."""
         with closing(connect(self.paths.results)) as db:
             create_tables(db)
             replace_rows(
@@ -68,6 +69,8 @@ class Plant:
             )
             replace_rows(db, results.MONITORS, [monitor])
             replace_rows(db, results.ALARMS, alarms)
+            replace_rows(db, results.CASES, cases)
+            give_cases_to_older_alarms(db)
             replace_rows(db, results.CHECKS, checks)
         self.hook.received.clear()
         self.warnings = notify(self.site, **options)
@@ -109,11 +112,11 @@ def test_a_rise_is_told_after_the_alarm_or_its_shelf_ends_but_not_for_an_old_ala
 @only_high
 def test_low_alarms_share_one_digest_a_day(plant):
     a, b, c, d = (alarm(tag, 1 + n / 10, "low") for n, tag in enumerate("abcd"))
-    assert plant.run(1.05, a, alarm("z", 1, "high")) == ["alarm on unit, z", "1 low-priority alarm"]
+    assert plant.run(1.05, a, alarm("z", 1, "high")) == ["alarm on unit, z", "1 low-priority case"]
     assert plant.run(1.4, a, b, c, d) == []
     d = replace(d, priority="high")
     assert plant.run(1.5, a, b, c, d) == ["now high priority: alarm on unit, d"]
-    assert plant.run(2.1, a, b, c, d) == ["2 low-priority alarms"]
+    assert plant.run(2.1, a, b, c, d) == ["2 low-priority cases"]
     assert all(f"{tag} is off." in plant.hook.received[0]["message"] for tag in "bc")
     assert plant.run(4, a, b, c, d) == []
 
@@ -126,7 +129,7 @@ def test_the_digest_goes_out_the_next_day_though_no_data_has_come(plant):
     plant.journal.rewrite(
         DELIVERIES, lambda row: replace(row, entered_at=row.entered_at - timedelta(days=1))
     )
-    assert plant.run(1.2, a, b) == ["1 low-priority alarm"]
+    assert plant.run(1.2, a, b) == ["1 low-priority case"]
 
 
 def test_a_lost_source_is_announced_once_while_it_lasts(plant):

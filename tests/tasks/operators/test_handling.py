@@ -17,8 +17,11 @@ from plantwatch.tasks.common.alarm_history import (
     AlarmReference,
     Episodes,
     SeenAlarm,
+    SeenCase,
     with_known_end,
 )
+from plantwatch.tasks.common.case_history import CaseHistory
+from plantwatch.tasks.common.handled_cases import handled_cases
 from plantwatch.tasks.operators.handling import acknowledge, handled_alarms, mark, shelf_end, shelve
 
 
@@ -44,7 +47,21 @@ def journal(tmp_path):
 
 
 def standing(journal, *alarms, hours_from_now=0):
-    return handled_alarms(Episodes(alarms), journal, in_hours(hours_from_now))
+    """Each alarm in a case of its own."""
+    alarms = [replace(each, case_id=f"case-{each.alarm_id}") for each in alarms]
+    shared = ("case_id", "monitor", "kind", "top_tags", "summary", "started_at", "ended_at")
+    cases = [
+        SeenCase(
+            **{name: getattr(each, name) for name in (*shared, "seen_until")},
+            since=each.started_at,
+            priority=each.priority or "low",
+        )
+        for each in alarms
+    ]
+    history = CaseHistory(cases, Episodes(alarms))
+    return handled_alarms(
+        history.episodes, handled_cases(history, journal, in_hours(hours_from_now))
+    )
 
 
 @pytest.mark.parametrize(

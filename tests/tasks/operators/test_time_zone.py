@@ -4,22 +4,23 @@ from datetime import timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
-from odd_site import episodes_of, in_hours
+from odd_site import alarms_as_handled, episodes_of, in_hours
 from sites import MONITOR, assert_same_tables, make_site, query, simulate, tables
 
 from plantwatch.flows import chain
 from plantwatch.models.errors import PlantwatchError
 from plantwatch.storage.journal import Journal
 from plantwatch.storage.paths import SitePaths
-from plantwatch.tasks.operators import acknowledge, handled_alarms, shelve
+from plantwatch.tasks.operators import acknowledge, shelve
 
 pytestmark = pytest.mark.usefixtures("quick_gates")
 # The clocks go forward on 31 March, an hour of which the plant's own clock never shows.
 DATA = simulate(10, interval="20min", fault=(7.5, 7.7)).shift(freq="26D")
 LOCAL = DATA.tz_convert("Europe/Berlin").tz_localize(None)
 ENTRIES = {
-    "labels": "label_id, started_at, ended_at, alarm_id",
-    "acknowledgements": "alarm_id, alarm_started_at, alarm_seen_until",
+    "labels": "label_id, started_at, ended_at, alarm_id, labelled_at",
+    "case_entries": "case_id, case_started_at, case_seen_until",
+    "acknowledgements": "alarm_id, alarm_started_at, alarm_seen_until, data_until",
     "shelves": "alarm_id, alarm_started_at, alarm_seen_until",
     "decisions": "action, model_id, effective_at",
 }
@@ -38,6 +39,7 @@ def with_entries(folder, zone, command, frame=LOCAL):
     model = query(folder, "FROM models WHERE active_from IS NOT NULL ORDER BY trained_to").model_id
     for words in (
         ("label", folder, "fault", "--alarm", alarm.alarm_id),
+        ("case", folder, alarm.case_id, "--owner", "Ana"),
         ("label", folder, "maintenance", "--from", "2024-03-30T10:00", "--to", "2024-04-01T10:00"),
         ("models", folder, "pin", model.iloc[0]),
     ):
@@ -65,11 +67,11 @@ def test_entries_follow_their_readings_once_though_a_run_fails(tmp_path, command
         chain.catch_up(each)
 
     assert_same_tables(entries(wrong), entries(right))
-    assert_same_tables(tables(wrong, ["models", "alarms"]), tables(right, ["models", "alarms"]))
+    assert_same_tables(*(tables(each, ["models", "alarms", "cases"]) for each in (wrong, right)))
     assert query(wrong, "FROM monitors").is_pinned.item()
-    handled = handled_alarms(episodes_of(wrong), Journal(SitePaths(wrong)), in_hours(0))
-    (alarm,) = [each for each in handled if each.acknowledgements]
-    assert alarm.shelf and alarm.verdict == "fault"
+    (alarm,) = [each for each in alarms_as_handled(wrong) if each.labels]
+    assert alarm.shelf and alarm.verdict == "fault" and alarm.acknowledgements
+    assert alarm.case.case.owner == "Ana"
     start = alarm.alarm.started_at.astimezone(ZoneInfo("Europe/Berlin")).replace(tzinfo=None)
     assert timedelta(0) <= start - LOCAL.index[int(7.5 * 72)] <= timedelta(hours=1)
 

@@ -148,7 +148,7 @@ def test_only_a_site_that_changed_is_read_again_or_one_whose_shelf_ended(
     )
     assert reader.view() is first and first.by_name[ODD].count_open("high") == 1
 
-    command("shelve", own_farm / ODD, first.by_name[ODD].first_alarm.alarm_id, "--for", "1h")
+    command("shelve", own_farm / ODD, first.by_name[ODD].first_case.case_id, "--for", "1h")
     assert reader.view().by_name[ODD].count_open("high") == 0 and read == [ODD]
 
     class Later(datetime):
@@ -174,7 +174,7 @@ def test_the_report_is_one_file_on_its_period(farm, tmp_path, command):
     command("report", farm, "--last", "2d", "--out", late)
     html = whole.read_text("utf-8")
     assert sorted(rows_of(html)) == sorted(NAMES) and not re.search("<script|href=|<img", html)
-    assert "probably shared" in html and "4 alarms" in html and html.count("<figure") == 2
+    assert "probably shared" in html and "4 cases" in html and html.count("<figure") == 2
     html = late.read_text("utf-8")
-    assert "probably shared" not in html and "1 alarm " in html and "stands out" in html
+    assert "probably shared" not in html and "1 case " in html and "stands out" in html
     assert "holds no data" in command("report", farm, "--to", "2020-01-01")[2]
