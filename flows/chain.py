@@ -11,6 +11,7 @@ from ..config import Site
 from ..storage.schema.journal_tables import DECISIONS, LABELS
 from ..tasks.alarm import alarm, reopen_alarms
 from ..tasks.align import align, apply_own_suite
+from ..tasks.common.case_history import note_verdicts_read
 from ..tasks.common.executor import Executor, on_threads
 from ..tasks.common.gates import failures, show_gates, stopped_monitors
 from ..tasks.common.own_suites import OwnSuite
@@ -64,7 +65,7 @@ def _pass_through(
     ingested = ingest(run.site, run.store.db, executor=executor, reread_from=reread_from)
     show_gates(ingested.checks)
     monitored = work_through(run, ingested, until=until, retrain=retrain, executor=executor)
-    summary = publish(run.site, run.store, monitored, run.entry, run.seen_alarms)
+    summary = publish(run.site, run.store, monitored, run.entry, run.seen)
     show_gates(summary.checks[len(monitored.checks) :])
     return summary
 
@@ -89,6 +90,7 @@ def work_through(
     show_gates(aligned.checks)
     if not earlier.runs:
         follow_readings(site, db)
+        note_verdicts_read(db, journal)
     for name in filter(aligned.grids.__contains__, retrain):
         request_retraining(journal, name, aligned.grids[name].end)
     stopped = stopped_monitors(earlier.checks)
