@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 
+from ...tasks.common.case_history import WITHDRAWN
 from ...tasks.common.handled_cases import HandledCase
 from ...tasks.common.wording import alarm_line
 from ...tasks.operators.cases import write_on_case
@@ -39,7 +40,8 @@ def run(arguments: Namespace) -> int:
         with open_view(arguments.site) as view:
             case = view.case(arguments.id).case
         write_on_case(view.journal, case, **given, **signature(arguments))
-        print(EFFECTS_OF_VERDICTS.get(arguments.action, "Entered."), end="\n\n")
+        effect = case.outcome != WITHDRAWN and EFFECTS_OF_VERDICTS.get(arguments.action)
+        print(effect or "Entered.", end="\n\n")
     with open_view(arguments.site) as view:
         print(*_describe(view, view.case(arguments.id)), sep="\n")
     return 0

@@ -5,6 +5,7 @@ from fastapi import APIRouter, Response
 from ...models.errors import SettingsError
 from ...storage.schema.result_tables import MonitorRecord
 from ...tasks.common.alarm_history import SeenAlarm
+from ...tasks.common.case_history import WITHDRAWN
 from ...tasks.operators.cases import write_on_case
 from ...tasks.operators.decisions import decide
 from ...tasks.operators.handling import acknowledge, mark, shelf_end, shelve
@@ -31,7 +32,7 @@ def write_on_a_case(form: OwnForm, view: SiteView) -> Response:
     }
     case, action = view.case(form["case"]).case, form["action"] or None
     write_on_case(view.journal, case, action=action, **changed, **form.signature)
-    return form.done(action or "written")
+    return form.done(action if action and case.outcome != WITHDRAWN else "written")
 
 
 @router.post("/acknowledge")

@@ -41,7 +41,7 @@ OUTCOMES = {
     "withdrawn": "The data and settings no longer raise it. It is kept as people last saw it.",
 }
 EFFECTS_OF_VERDICTS = {
-    "confirm": "Confirmed. Models do not learn it, and it stays open until the tag is back.",
+    "confirm": "Confirmed as a real fault.",
     "repaired": "Closed as repaired. It opens again if the tag is not back in the data to come.",
     "accept": "Accepted as it stands. If it grows or fails anew, that is news again.",
 }

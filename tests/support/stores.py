@@ -97,7 +97,7 @@ class Store:
         return {row.tag: row.changed_from for row in take_changes(self.db)}
 
 
-def assert_same_history(found, expected, tables=("measurements", "alarms", "checks")):
+def assert_same_history(found, expected, tables=("measurements", "alarms", "cases", "checks")):
     for name in tables:
         condition = "stage = 'align'" if name == "checks" else "true"
         pd.testing.assert_frame_equal(

@@ -67,11 +67,16 @@ class _Sources:
         self._spans = {source: np.array(own).T for source, own in spans.items()}
 
     def is_mostly_out(self, first: Outage) -> bool:
-        """Whether most tags of its source were unusable when this outage raised its alarm."""
+        """Whether most tags of its source were unusable when this outage raised its alarm.
+
+        Tags that had been out for long before it have no say.
+        """
         source, moment = first.watch.source, first.unusual_at
         starts, ends = self._spans[source]
-        out = np.count_nonzero((starts <= moment) & (moment < ends))
-        return bool(2 * out > sum(start <= moment for start in self._firsts[source]))
+        out = starts[(starts <= moment) & (moment < ends)]
+        long_dead = np.count_nonzero(out < first.since - RETIRED_AFTER)
+        known = sum(start <= moment for start in self._firsts[source])
+        return bool(2 * (len(out) - long_dead) > known - long_dead)
 
 
 def _back_at(alarm: SensorAlarm) -> int:

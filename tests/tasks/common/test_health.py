@@ -12,7 +12,7 @@ pytestmark = pytest.mark.usefixtures("quick_gates")
 
 def condition(folder, now):
     with open_published(SitePaths.of(folder)) as db:
-        (health,) = monitor_health(db, day(now))
+        (health,) = monitor_health(db, day(now), cases=())
     return health.condition, health.is_stale
 
 

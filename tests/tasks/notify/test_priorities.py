@@ -1,22 +1,16 @@
 """What is sent for low and high alarms, and when the heartbeat is called."""
 
-from contextlib import closing
 from dataclasses import replace
 from datetime import timedelta
 
 import pytest
+from given_results import Plant, alarm
 from mail_boxes import Webhook, listening
 from odd_site import episodes_of, in_hours
-from sites import MONITOR, day, make_site
+from sites import day
 
-from plantwatch.storage.database import connect, replace_rows
-from plantwatch.storage.journal import Journal
-from plantwatch.storage.paths import SitePaths
 from plantwatch.storage.schema import result_tables as results
 from plantwatch.storage.schema.journal_tables import DELIVERIES
-from plantwatch.storage.schema.migrations import create_tables
-from plantwatch.storage.schema.older_alarms import give_cases_to_older_alarms
-from plantwatch.tasks.notify.task import notify
 from plantwatch.tasks.operators import acknowledge, shelve
 
 LOST = results.CheckRecord(
@@ -27,54 +21,6 @@ LOST = results.CheckRecord(
     effect="set_aside",
     message="The folder data is gone.",
 )
-
-
-def alarm(tag, start, priority, end=None):
-    return results.AlarmRecord(
-        alarm_id=f"{tag}-{start}",
-        monitor="unit",
-        kind="process",
-        started_at=day(start),
-        ended_at=end and day(end),
-        top_tags=[tag],
-        summary=f"{tag} is off.",
-        priority=priority,
-    )
-
-
-class Plant:
-    """Publishes the alarms that it is given, and notifies."""
-
-    def __init__(self, folder, hook, more):
-        urls = f'urls = "json://{hook.address}"\nheartbeat_url = "http://{hook.address}/s3cret"'
-        self.site = make_site(folder, settings=f"{MONITOR}[notifications]\n{urls}\n{more}")
-        self.paths, self.hook = SitePaths(folder), hook
-        self.journal = Journal(self.paths)
-
-    def run(self, until, *alarms, cases=(), checks=(), problem=None, **options):
-        """The titles that were sent. An alarm that names no case gets one of its own."""
-        with closing(connect(self.paths.results)) as db:
-            create_tables(db)
-            replace_rows(
-                db,
-                results.SITE,
-                [results.SiteRecord(name="", timezone="UTC", stale_after_seconds=10**10)],
-            )
-            monitor = results.MonitorRecord(
-                monitor="unit",
-                method="auto",
-                interval_seconds=60,
-                scored_until=day(until),
-                problem=problem,
-            )
-            replace_rows(db, results.MONITORS, [monitor])
-            replace_rows(db, results.ALARMS, alarms)
-            replace_rows(db, results.CASES, cases)
-            give_cases_to_older_alarms(db)
-            replace_rows(db, results.CHECKS, checks)
-        self.hook.received.clear()
-        self.warnings = notify(self.site, **options)
-        return [message["title"].partition(": ")[2] for message in self.hook.received]
 
 
 @pytest.fixture

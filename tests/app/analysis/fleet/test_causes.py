@@ -13,9 +13,7 @@ from plantwatch.app.console.headline import Headline
 def site(name, *alarms, days=(0, 100), tags="xyz", kind="process"):
     """Each alarm is its tags, its first day and its last; it is open if that ends the data."""
     own = [
-        SiteAlarm(
-            name, f"{n}", kind, "high", tuple(on), day(a), day(b), "", b == days[1], False, True
-        )
+        SiteAlarm(name, f"{n}", kind, "high", tuple(on), day(a), day(b), "", b == days[1], "")
         for n, (on, a, b) in enumerate(alarms)
     ]
     return Standing(

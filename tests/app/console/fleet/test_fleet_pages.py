@@ -178,3 +178,15 @@ def test_the_report_is_one_file_on_its_period(farm, tmp_path, command):
     html = late.read_text("utf-8")
     assert "probably shared" not in html and "1 case " in html and "stands out" in html
     assert "holds no data" in command("report", farm, "--to", "2020-01-01")[2]
+
+
+def test_the_cases_of_all_sites_are_one_list_with_the_open_one_first(own_farm, command):
+    lines = command("cases", own_farm, "--all")[1].splitlines()
+    assert lines[0].startswith(f"{ODD}: ") and "still open" in lines[0]
+    assert lines[-1] == "1 open case, 3 ended. Times in Europe/Paris."
+    assert "1 open case of all sites" in text_of(client_of(own_farm).get("/").text)
+    (own_farm / "torn").mkdir()
+    (own_farm / "torn" / "site.toml").touch()
+    _, output, errors = command("cases", own_farm, "--format", "csv")
+    assert output.startswith("site,case_id,") and output.count("\n") == 2 and "torn: " in errors
+    assert command("report", own_farm, "--case", "x")[0] == 2
