@@ -2,17 +2,16 @@ import numpy as np
 import pytest
 from sites import MONITOR, between, day, make_site, simulate
 
+from plantwatch.app.view import open_view
 from plantwatch.flows.chain import catch_up
-from plantwatch.storage.paths import SitePaths
-from plantwatch.storage.snapshot.published import open_published
 from plantwatch.tasks.common.health import monitor_health
 
 pytestmark = pytest.mark.usefixtures("quick_gates")
 
 
 def condition(folder, now):
-    with open_published(SitePaths.of(folder)) as db:
-        (health,) = monitor_health(db, day(now), cases=())
+    with open_view(folder) as view:
+        (health,) = monitor_health(view.db, day(now), view.cases)
     return health.condition, health.is_stale
 
 
@@ -29,4 +28,4 @@ def test_only_a_fresh_scored_monitor_is_well(tmp_path, command):
     assert condition(tmp_path, 99) == ("alarm", True)
     status = command("status", tmp_path)[1]
     assert "unit: ALARM. The latest data is" in status
-    assert "id unit-20240308T002000" in status
+    assert "id case-unit-20240308T002000" in status

@@ -45,7 +45,7 @@ def press(page, element):
 
 def test_by_keyboard_to_the_worst_site_and_back_then_to_another_tag_and_site(page):
     worst = page.locator(".sites tbody tr").first
-    expect(worst.locator(".count")).to_have_text(["1", "–", "2"])
+    expect(worst.locator(".count")).to_have_text(["1", "–", "–", "2"])
     press(page, worst.get_by_role("link", name=ODD))
     press(page, page.get_by_role("button", name="Acknowledge"))
     expect(page.get_by_role("status")).to_have_text("Acknowledged.")
