@@ -68,7 +68,9 @@ class View:
         """By name, with the labels and units that site.toml gives them now."""
         own = ((row, self.tag_settings(row.tag)) for row in read_tags(self.db))
         return {
-            row.tag: replace(row, label=given.label or row.label, unit=given.unit or row.unit)
+            row.tag: replace(
+                row, label=given.shown_label(row.tag) or row.label, unit=given.shown_unit(row.unit)
+            )
             for row, given in own
         }
 

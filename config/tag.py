@@ -9,6 +9,8 @@ from ..models.names import tag_key
 from .values import Duration, PositiveDuration, Section
 
 Amount = Annotated[float, Field(strict=True, allow_inf_nan=False)]  # in the tag's own units
+Role = Literal["input", "counter"]
+_PER_HOUR = "per hour"
 
 
 class Tag(Section):
@@ -17,6 +19,7 @@ class Tag(Section):
     label: str | None = None
     aliases: tuple[str, ...] = ()  # earlier names of the same sensor
     unit: str | None = None
+    role: Role | None = None
     min: float | None = None
     max: float | None = None
     aggregate: Literal["mean", "last", "sum", "angle"] | None = None
@@ -31,6 +34,17 @@ class Tag(Section):
     least_deviation: Annotated[Amount, Field(ge=0)] | None = None
     advice: str | None = None
 
+    def shown_label(self, tag: str) -> str | None:
+        """The name to show for the measurements of `tag`, which for a counter are its rate."""
+        return f"{self.label or tag} rate" if self.role == "counter" else self.label
+
+    def shown_unit(self, otherwise: str | None) -> str | None:
+        """The unit of the measurements, given the one to use if this section names none."""
+        unit = self.unit or otherwise
+        if self.role != "counter" or (unit and unit.endswith(("/h", _PER_HOUR))):
+            return unit
+        return f"{unit}/h" if unit else _PER_HOUR
+
     @field_validator("aliases", mode="before")
     @classmethod
     def _one_name_without_brackets(cls, given: Any) -> Any:
@@ -42,6 +56,11 @@ class Tag(Section):
             raise SettingsError(f"min ({self.min:g}) is above max ({self.max:g}).")
         if self.aggregate == "sum" and self.fill == "linear":
             raise SettingsError('a sum cannot be interpolated. Leave out fill = "linear".')
+        if self.role == "counter" and self.aggregate not in (None, "last"):
+            raise SettingsError(
+                f'a counter is watched as its rate. Leave out aggregate = "{self.aggregate}", '
+                "or the role if each reading is an amount and not a running total."
+            )
         if not all(map(tag_key, self.aliases)):
             raise SettingsError("aliases: one of them is empty. Remove it.")
         below, above = self.alarm_below, self.alarm_above
