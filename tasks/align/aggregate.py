@@ -11,7 +11,7 @@ from ...models.packing import storable
 from ...storage.series import TagReadings
 from .cadence import Cadence
 from .rows import GOOD, OUT_OF_RANGE, QUALITIES, Chunk, TagRows, shifted
-from .rules import TagRule
+from .rules import LARGEST_READING, TagRule
 
 _ROUNDING = 1e-13
 _MOST_MODES = 200  # A column of free text must not swell every checkpoint.
@@ -121,8 +121,11 @@ def _qualities(
 ) -> tuple[np.ndarray, list[str]]:
     """Each reading's quality: the export's own words, or out of range, or good."""
     quality, qualities = np.zeros(len(series), np.int32), list(QUALITIES)
-    if not rule.is_text and not (rule.lowest <= value.min() and value.max() <= rule.highest):
-        quality[~((value >= rule.lowest) & (value <= rule.highest))] = OUT_OF_RANGE
+    lowest, highest = rule.lowest, rule.highest
+    if rule.is_counter:  # Its range is that of its rate.
+        lowest, highest = -LARGEST_READING, LARGEST_READING
+    if not rule.is_text and not (lowest <= value.min() and value.max() <= highest):
+        quality[~((value >= lowest) & (value <= highest))] = OUT_OF_RANGE
     # Words in place of a number are a bad reading, unless the tag is one of words.
     for name in ("quality",) if rule.is_text else ("text", "quality"):
         if getattr(series, name) is not None:

@@ -16,6 +16,7 @@ from ..common.batches import widening
 from ..ingest import Archive
 from .aggregate import LastReading, aggregate
 from .cadence import Cadence
+from .counters import CounterMemory, convert_to_rates
 from .fill import GapFiller, HeldRow
 from .quality.dropouts import ZeroMemory, mark_dropouts
 from .quality.flatlines import FlatlineMemory, mark_flatlines
@@ -37,6 +38,7 @@ class TagMemory:
     zeros: ZeroMemory = field(default_factory=ZeroMemory)
     held_row: HeldRow | None = None
     outages: OutageTracker = field(default_factory=OutageTracker)
+    counter: CounterMemory | None = None
 
 
 @storable(renamed={"was_beating": "was_reporting"})
@@ -122,6 +124,10 @@ class Aligner:
             zeros = [(rows, memory.zeros) for rows, memory in tags]
             shared.had_dropout = mark_dropouts(zeros, chunk, shared.had_dropout)
             mark_flatlines([(rows, memory.flatlines) for rows, memory in tags], chunk)
+        for key, rows in own.items():
+            if rows.rule.is_counter:
+                counter = self.tags[key].counter = self.tags[key].counter or CounterMemory()
+                convert_to_rates(rows, counter)
         return own
 
     def _look_ahead(self, chunk: Chunk) -> tuple[dict[str, TagRows], int]:
@@ -163,7 +169,7 @@ class Aligner:
         """
         is_reporting, is_heard = np.zeros((2, len(chunk)), bool)
         for filler in fillers:
-            is_reporting[filler.first :] |= filler.is_alive & ~filler.is_on_change
+            is_reporting[filler.first :] |= filler.is_in_time & ~filler.is_on_change
             is_heard[filler.first :] |= filler.has_reading
         is_heard |= is_reporting
         was_reporting = latest(is_heard, is_reporting, memory.was_reporting)

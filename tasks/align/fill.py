@@ -7,9 +7,14 @@ import pyarrow as pa
 
 from ...models.packing import storable
 from ...storage.repositories.measurements import Measured
+from ...storage.series import HOUR
 from .aggregate import turned
 from .rows import GOOD, MISSING, QUALITIES, Chunk, TagRows
 from .rules import TagRule
+
+# A regular tag with so long a timeout is a sample, such as a laboratory's. People skip those on
+# weekends and holidays, so it is missed only after several timeouts.
+_SAMPLE_TIMEOUT, _SAMPLE_TIMEOUTS = 6 * HOUR, 3
 
 
 @storable(formerly="Standing", renamed={"patience": "timeout"})
@@ -26,6 +31,7 @@ class HeldRow:
     last_quality: str
     timeout: int
     is_on_change: bool
+    pulse: float | None = None
 
     @classmethod
     def of(cls, own: TagRows, chunk: Chunk) -> "HeldRow":
@@ -40,6 +46,7 @@ class HeldRow:
             last_quality=own.qualities[own.last_quality[-1]],
             timeout=int(own.timeout[-1]),
             is_on_change=bool(own.is_on_change[-1]),
+            pulse=None if own.pulse is None else float(own.pulse[-1]),
         )
 
     def bridged_until(self, rule: TagRule) -> int:
@@ -63,6 +70,7 @@ class HeldRow:
             is_on_change=np.array([self.is_on_change]),
             qualities=qualities,
             words=like.words if like else [self.last_word],
+            pulse=None if self.pulse is None else np.array([self.pulse]),
         )
 
 
@@ -85,6 +93,11 @@ class GapFiller:
         self._timeout = self.forward_fill(own.timeout)
         self.is_on_change = self.forward_fill(own.is_on_change)
         self.is_alive = self.has_reading | (self._age <= self._timeout)
+        self.is_in_time = self.is_alive  # As a sensor alarm sees it.
+        if not self.is_dense:
+            is_sample = self._timeout >= max(_SAMPLE_TIMEOUT, _SAMPLE_TIMEOUTS * chunk.step)
+            is_skipped = is_sample & (self._age <= _SAMPLE_TIMEOUTS * self._timeout)
+            self.is_in_time = self.is_alive | (is_skipped & ~self.is_on_change)
 
     def forward_fill(self, values: np.ndarray) -> np.ndarray:
         """For each row, the entry of the latest row with readings."""
@@ -95,22 +108,28 @@ class GapFiller:
     ) -> tuple[Measured, np.ndarray]:
         """The measurements, and each row's quality as a sensor alarm sees it.
 
-        Those differ where a row is empty only by the user's choice of `fill` or `max_gap`, and
-        after the tag's first reading, at `first_ts`, when the next one is not yet known to be due.
+        Those differ where a row is empty only by the user's choice of `fill` or `max_gap`, where
+        a sample was skipped, and after the tag's first reading, at `first_ts`, when the next one
+        is not yet known to be due.
         `ahead` holds the next readings after the chunk, for a linear fill.
         """
         own, rule = self.own, self.own.rule
-        if self.is_dense:
+        if self.is_dense and not rule.is_counter:
             return self._measured(own.value, own.quality), own.quality
-        is_held = is_alive = self.is_alive & ~(self.is_on_change & is_source_silent[self.first :])
+        is_heard = ~(self.is_on_change & is_source_silent[self.first :])
+        is_held = self.is_alive & is_heard
         if rule.max_gap is not None:
             is_held = self._age <= rule.max_gap
         quality = self.forward_fill(own.last_quality)
         is_only_reading = self.forward_fill(own.last_ts == first_ts)
-        health = np.where(is_alive | is_held | is_only_reading, quality, MISSING)
+        health = np.where(
+            (self.is_in_time & is_heard) | is_held | is_only_reading, quality, MISSING
+        )
         quality = np.where(is_held & (rule.fill != "none"), quality, MISSING)
         # Holding a sum would count it again.
         value = self.forward_fill(own.last_value * 0 if rule.aggregate == "sum" else own.last_value)
+        if own.pulse is not None:  # Had the rate been higher, the next pulse would have come.
+            value = np.minimum(value, self.forward_fill(own.pulse) * HOUR / self._age)
         if rule.fill == "linear":
             value = self._line(ahead)
             quality = np.where((quality == GOOD) & np.isnan(value), MISSING, quality)
@@ -118,6 +137,8 @@ class GapFiller:
         in_chunk = slice(int(own.rows[0] < 0), None)
         value[self.has_reading] = own.value[in_chunk]
         quality[self.has_reading] = health[self.has_reading] = own.quality[in_chunk]
+        if rule.is_counter:  # It takes two readings to give a rate.
+            health[is_only_reading & (health == MISSING)] = GOOD
         return self._measured(value, quality), health
 
     def _line(self, ahead: TagRows | None) -> np.ndarray:

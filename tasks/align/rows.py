@@ -46,6 +46,8 @@ class TagRows:
     is_on_change: np.ndarray
     qualities: list[str]
     words: list[str]
+    # Of a counter that is logged whenever it rises: by how much. Infinite where that is not known.
+    pulse: np.ndarray | None = None
 
     def usable(self) -> np.ndarray | slice:
         """Picks the good entries from any of the arrays."""

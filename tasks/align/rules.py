@@ -12,7 +12,7 @@ from ..common.selection import tag_settings
 from .quality.inertia import tag_inertia
 
 # Beyond this a number is a logger's code for an error, such as the largest single-precision one.
-_LARGEST_READING = 1e30
+LARGEST_READING = 1e30
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,12 @@ class TagRule:
     aliases: list[str]
     copy_of: str | None = None  # The key of the tag whose readings it takes as a state.
     converted_to: str | None = None  # Its unit, if some of its files give another.
+    is_counter: bool = False  # Its measurements, `lowest` and `highest` are rates per hour.
 
     def agrees_with(self, stored: Mapping[str, object]) -> bool:
-        """Whether rows made by the `stored` fields still hold. Format 1 lacks the last four."""
+        """Whether rows made by the `stored` fields still hold. Older formats lack the last few."""
         lacking = {"inertia": self.inertia, "aliases": [], "copy_of": None, "converted_to": None}
-        return vars(self) == {**lacking, **stored}
+        return vars(self) == {**lacking, "is_counter": False, **stored}
 
 
 def tag_rules(
@@ -67,13 +68,18 @@ def tag_rules(
 
 
 def _rule(held: Holding, tag: Tag, is_stored: bool, is_state_tag: bool) -> TagRule:
-    is_state = held.is_state or is_state_tag
-    aggregate = "last" if held.is_text else tag.aggregate or ("last" if is_state else "mean")
+    is_counter = tag.role == "counter" and not held.is_state
+    is_state = (held.is_state or is_state_tag) and not is_counter
+    usual = "last" if is_state or is_counter else "mean"
+    aggregate = "last" if held.is_text else tag.aggregate or usual
     is_state = is_state and aggregate == "last"
     if is_state or aggregate == "sum":
         checks = ["frozen"] if tag.frozen_after else []
+    elif is_counter:  # A steady rate draws a straight line.
+        checks = ["frozen", "dropout"]
     else:
         checks = ["frozen"] if aggregate == "angle" else ["frozen", "interpolated", "dropout"]
+    inertia = tag_inertia(f"{held.tag} {tag.label or ''}", tag.unit or held.unit)
     return TagRule(
         tag=held.tag,
         source=held.source_number,
@@ -83,15 +89,16 @@ def _rule(held: Holding, tag: Tag, is_stored: bool, is_state_tag: bool) -> TagRu
         aggregate=aggregate,
         fill="hold" if is_state and tag.fill == "linear" else tag.fill,
         logged=tag.logged,
-        lowest=-_LARGEST_READING if tag.min is None else max(tag.min, -_LARGEST_READING),
-        highest=_LARGEST_READING if tag.max is None else min(tag.max, _LARGEST_READING),
+        lowest=-LARGEST_READING if tag.min is None else max(tag.min, -LARGEST_READING),
+        highest=LARGEST_READING if tag.max is None else min(tag.max, LARGEST_READING),
         max_gap=_microseconds(tag.max_gap),
         frozen_after=_microseconds(tag.frozen_after),
         alarm_after=_microseconds(tag.alarm_after),
         checks=[] if held.is_text else [c for c in checks if c not in tag.skip_checks],
-        inertia=tag_inertia(f"{held.tag} {tag.label or ''}", tag.unit or held.unit),
+        inertia=None if is_counter else inertia,
         aliases=sorted(tag.aliases),
         converted_to=held.converted_to,
+        is_counter=is_counter,
     )
 
 

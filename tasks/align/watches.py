@@ -90,6 +90,7 @@ def watch_tags(
             is_timeout_given=rule.alarm_after is not None,
             is_used=bool(users[held.tag]),
             clock=shared_clock(frozenset(users[held.tag])),
+            timezone=site.timezone,
         )
     return Watched(tags, qualities, outages)
 

@@ -88,12 +88,19 @@ def select(site: Site, monitor: str, tags: Sequence[TagRecord]) -> Selection:
         watched = tuple(tag for tag in matched if tag not in passed_over)
         if not watched:
             raise SettingsError("no continuous tag is left to watch. Name the tags.")
+    roles = {tag: sections[tag_key(tag)].role for tag in known}
+    for row in tags:
+        if roles[row.tag] == "counter" and row.is_state:
+            with _under(f"tags.{row.tag}"):
+                raise SettingsError("it holds words or on/off, so is no counter. Remove the role.")
     return Selection(
         *(watched, frozenset(named), tuple(state_tags), states, when, tuple(regressors)),
         site.timezone,
         _late_state_tags(settings, [row for row in tags if row.tag in state_tags]),
         process_limits(site, monitor, [tag for tag in known if tag not in text_tags]),
         {tag: least for tag in watched if (least := sections[tag_key(tag)].least_deviation)},
+        inputs=tuple(tag for tag in watched if roles[tag] == "input"),
+        counters=tuple(tag for tag in watched if roles[tag] == "counter"),
     )
 
 

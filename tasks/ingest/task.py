@@ -267,8 +267,8 @@ def _tag_rows(site: Site, holdings: Sequence[Holding]) -> list[TagRecord]:
     return [
         TagRecord(
             tag=held.tag,
-            label=settings[held.key].label,
-            unit=settings[held.key].unit or held.unit,
+            label=settings[held.key].shown_label(held.tag),
+            unit=settings[held.key].shown_unit(held.unit),
             is_state=held.is_state,
             is_text=held.is_text,
             source=held.source,

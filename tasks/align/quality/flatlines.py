@@ -103,7 +103,7 @@ def _suspects(tag: _Movement) -> list[tuple[TagRows, int, np.ndarray, np.ndarray
     is_still = ~tag.is_idle & (still.length >= _LEAST_ROWS)
     if "frozen" in rule.checks and rule.frozen_after:
         tag.own.mark(tag.rows[(still.duration >= rule.frozen_after) & ~tag.is_off], FROZEN)
-    elif "frozen" in rule.checks and is_still.any():
+    elif "frozen" in rule.checks and not rule.is_counter and is_still.any():
         is_long = [
             still.has_moved(_LEAST_MOVES, share) & (still.duration >= least)
             for share, least in _MAY_STAND_STILL

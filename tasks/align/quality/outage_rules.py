@@ -8,6 +8,7 @@ import numpy as np
 
 from ....storage.schema.data_tables import OutageRecord
 from ....storage.series import DAY, HOUR, NEVER
+from .habits import due_back
 from .stops import RunningClock
 
 TOGETHER = HOUR  # Outages that start, or a tag's that follow each other, within this are one.
@@ -30,6 +31,7 @@ class TagWatch:
     is_timeout_given: bool
     is_used: bool  # By a monitor. Other tags only show whether their source delivers.
     clock: RunningClock = field(default_factory=RunningClock)
+    timezone: str = "UTC"
 
 
 @dataclass(frozen=True, order=True)
@@ -107,11 +109,17 @@ def _judged(
             silent_at = silence.next_time(record.lasted_at, silence.share >= _SILENT_SOURCE)
             if silent_at < min(lasted_at, until):
                 lasted_at, clock = silent_at, RunningClock()
+        length = clock.between(since, until)
         if lasted_at < min(until, watch.known_until):
-            lengths = [length for earlier, length in recent if earlier.quality == record.quality]
-            unusual_at = max(lasted_at, clock.after(since, _excused(lengths, watch)))
+            alike = [earlier for earlier in recent if earlier[0].quality == record.quality]
+            rests = [(o.since, _end(o)) for o, _ in alike if o.lasted_at < _end(o)]
+            due = due_back(since, rests, watch.first, watch.timezone) or since
+            excused = _excused([length for _, length in alike], watch)
+            unusual_at = max(lasted_at, due, clock.after(since, excused))
             yield Outage(lasted_at, record.tag, record.quality, since, until, unusual_at, watch)
-        recent.append((record, clock.between(since, until)))
+            if until <= due:  # Nights and weekends excuse no long outage at other times.
+                length = min(length, _SHORT_HABIT_LIMIT // _HABIT_FACTOR)
+        recent.append((record, length))
 
 
 def _excused(lengths: Sequence[int], watch: TagWatch) -> int:
