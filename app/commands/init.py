@@ -80,8 +80,9 @@ def _summary(proposal: Proposal) -> list[str]:
         lines += [f"  Stops    {found}"]
         lines += [f"           watched only while {stops.when}"] if stops else []
         lines += [f"  States   {listed([*states.state_tags, *states.rules])}"] if states else []
-    if proposal.left_out:
-        lines += ["\nLeft out:", *(f"  {line}" for line in grouped_by_reason(proposal.left_out))]
+    for heading, reasons in (("Roles", proposal.given_roles), ("Left out", proposal.left_out)):
+        if reasons:
+            lines += [f"\n{heading}:", *(f"  {line}" for line in grouped_by_reason(reasons))]
     return [*lines, "", *proposal.remarks] if proposal.remarks else lines
 
 

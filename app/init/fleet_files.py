@@ -51,7 +51,9 @@ def _summary(fleet: FleetProposal) -> Iterator[str]:
     yield format_table(("Site", "Data", "Grid", "Tags", "Watched"), rows)
     said = defaultdict(list)
     for name, site in fleet.sites.items():
-        for remark in (*(f"Left out {x}" for x in grouped_by_reason(site.left_out)), *site.remarks):
+        roles = [f"Role of {line}" for line in grouped_by_reason(site.given_roles)]
+        left_out = [f"Left out {line}" for line in grouped_by_reason(site.left_out)]
+        for remark in (*roles, *left_out, *site.remarks):
             said[remark].append(name)
     yield from [""] * bool(said or fleet.remarks or fleet.left_out)
     for remark, names in said.items():

@@ -59,6 +59,11 @@ class Proposal:
         return [role for monitor in self.monitors for role in monitor.watched]
 
     @property
+    def given_roles(self) -> dict[str, str]:
+        """For each watched tag that has a `role`, that role and why."""
+        return {r.tag: f"{r.watched_as}, as {r.evidence}" for r in self.watched if r.watched_as}
+
+    @property
     def left_out(self) -> dict[str, str]:
         """Why each tag or column is put to no use."""
         tags = {tag: why for monitor in self.monitors for tag, why in monitor.left_out.items()}

@@ -1,14 +1,16 @@
-"""Which tags `init` proposes to watch, and why it leaves out others."""
+"""Which tags `init` proposes to watch, in which role, and why it leaves out others."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
+from ...config.tag import Role
 from ...models.tag_kinds import is_angle, is_counter
 from ...tasks.ingest.readers.profile import FEW_VALUES, TagProfile
 from ...tasks.ingest.readers.vocabulary import MODE_WORDS, words_of
+from .inputs import find_inputs
 
 _VERDICT_WORDS = {
     *("anomaly", "changepoint", "label", "fault", "faulty", "failure", "alarm", "alarms"),
@@ -27,6 +29,8 @@ class TagRole:
     profile: TagProfile
     kind: Kind
     reason: str | None = None
+    watched_as: Role | None = None  # Its `role` in site.toml.
+    evidence: str = ""  # For that role, in words.
 
     @property
     def tag(self) -> str:
@@ -42,10 +46,14 @@ def assign_roles(profiles: Sequence[TagProfile]) -> list[TagRole]:
     """A role for each of `profiles`, in their order."""
     originals: dict[tuple[int, int], str] = {}
     roles = [_role(p, originals.setdefault((p.good, p.checksum), p.tag)) for p in profiles]
-    if any(role.is_lively for role in roles):
-        return roles
-    # Whatever varies is better than nothing.
-    return [TagRole(r.profile, "level") if r.kind == "counter" else r for r in roles]
+    inputs = find_inputs([role.profile for role in roles if role.kind in ("level", "counter")])
+    return [_as_input(role, inputs[role.tag]) if role.tag in inputs else role for role in roles]
+
+
+def _as_input(role: TagRole, evidence: str) -> TagRole:
+    if role.kind == "counter":  # Such as a rain gauge's total, whose rate may be anything.
+        return TagRole(role.profile, "counter", "is a running total of weather or load")
+    return replace(role, watched_as="input", evidence=evidence)
 
 
 def _role(profile: TagProfile, original: str) -> TagRole:
@@ -71,7 +79,7 @@ def _role(profile: TagProfile, original: str) -> TagRole:
     if any(is_angle(each.values, profile.tag, profile.unit or "") for each in samples):
         return TagRole(profile, "angle", "is an angle, which wraps round, so has no usual level")
     if any(is_counter(s.values, profile.tag, days=np.ptp(s.ts) / _DAY) for s in samples):
-        return TagRole(profile, "counter", "counts upwards like a totaliser, so has no usual level")
+        return TagRole(profile, "counter", None, "counter", "it counts upwards like a totaliser")
     return TagRole(profile, "level")
 
 

@@ -16,6 +16,10 @@ from .stops import Stops
 
 _WIDTH = 100
 _AGGREGATES = {"switch": "last", "mode": "last", "counter": "last", "angle": "angle"}
+_ROLE_EFFECTS = {
+    "input": "Any value is fine, unless tags that predict it well contradict it.",
+    "counter": "It is watched as its rate per hour.",
+}
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 
 
@@ -26,10 +30,10 @@ def site_toml(proposal: Proposal) -> str:
     return "\n\n".join("\n".join(section).strip() for section in sections) + "\n"
 
 
-def grouped_by_reason(left_out: dict[str, str]) -> list[str]:
+def grouped_by_reason(reasons: dict[str, str]) -> list[str]:
     """`a, b: never changes`, one line for each reason."""
     names = defaultdict(list)
-    for name, reason in left_out.items():
+    for name, reason in reasons.items():
         names[reason].append(name)
     return [f"{', '.join(each)}: {reason}" for reason, each in names.items()]
 
@@ -113,10 +117,17 @@ def _about_states(states: States) -> str:
 
 def _tags(proposal: Proposal) -> Iterator[str]:
     for role in proposal.roles:
-        if role.kind in _AGGREGATES and not role.profile.is_state:
+        if role.watched_as:
+            yield f"[tags.{_key(role.tag)}]"
+            why = f"{role.evidence[0].upper()}{role.evidence[1:]}. {_ROLE_EFFECTS[role.watched_as]}"
+            yield from textwrap.wrap(
+                _CONTROL.sub(" ", why), _WIDTH, initial_indent="# ", subsequent_indent="# "
+            )
+            yield _setting("role", role.watched_as) + "\n"
+        elif role.kind in _AGGREGATES and not role.profile.is_state:
             yield f"[tags.{_key(role.tag)}]"
             yield _setting("aggregate", _AGGREGATES[role.kind]) + "\n"
-    example = min(proposal.watched, key=lambda role: role.kind != "level").profile
+    example = min(proposal.watched, key=lambda r: (bool(r.watched_as), r.kind != "level")).profile
     yield "# Give a tag a name for people, and the range outside which its sensor is at fault:"
     yield f"# [tags.{_key(example.tag)}]"
     for key, value in {
