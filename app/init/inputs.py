@@ -16,40 +16,54 @@ from ...tasks.ingest.readers.profile import FEW_VALUES, TagProfile
 from ...tasks.ingest.readers.vocabulary import words_of
 
 
+def _one_of(words: str) -> str:
+    """A pattern for one of `words`, which are patterns in which `_` is an optional space."""
+    return f"(?:{'|'.join(words.split()).replace('_', ' ?')})"
+
+
 def _any_word(words: str) -> str:
-    """A pattern for a name that has one of these words, in which `_` is an optional space."""
-    return rf"(?=.*\b(?:{'|'.join(words.split()).replace('_', ' ?')})\b)"
-
-
-def _no_word(words: str) -> str:
-    return f"(?!{_any_word(words)})"
+    """A pattern for a name that has one of these words."""
+    return rf"(?=.*\b{_one_of(words)}\b)"
 
 
 def _only_words(words: str) -> str:
-    return rf"(?=(?:(?:{'|'.join(words.split())})\b ?)+$)"
+    """A pattern for a name that has no other words than these."""
+    return rf"(?=(?:{_one_of(words)}\b ?)+$)"
 
 
-# Names are matched in lower case, without accents and digits.
-_STATISTICS = "avg average mean min max std sd act actual value val pv meas measured"
+_STATISTICS = "avg average mean min max std sd act actual value val pv meas measured pct percent"
 _TEMPERATURE = r"t te tt temp\w* tmp \w*temperatu\w* teplota lampotila"
 _HUMIDITY = r"rh hr hum humid\w* rel_hum\w* \w*feuchte \w*feuchtigkeit humedad umid\w* dew_point"
-_PRESSURE = r"p pres press pressure pression presion pressione pressao druck"
-_SPEED = "speed spd vel velocity ve v gusts? vitesse velocidade? velocita"
-_STATION = "weather meteo met wetter wetterstation"
-_OUTDOORS = rf"{_STATION} outdoors? outside ambient amb aussen\w* umgebung\w* buiten\w* ute utomhus"
-_OUTDOORS += r" exterieure? exterior esterna zewnetrzna venkovni ulko\w*"
-_PERHAPS_OUTDOORS = "ext external externa oa ambiente ambiante env environment"
-_JOINED_OUTDOORS = r"(aussen|buiten|ute|ulko|outdoor|outside|ambient|amb)(luft|air)?temp\w* tamb\w*"
+_PRESSURE = "p pres press pressure pression presion pressione pressao druck"
+_SPEED = "speed spd vel velocity ve v gusts? velocidade? velocita"
+_WIND_SPEED = r"""windspeed wspd wnd_spd anemomet\w* windgusts? vitesse_(du_)?vent tuulen_nopeus
+    wind(geschw|snelh)\w* vind(hastig|styrk)\w* predkosc_wiatru"""
+_STATION = "weather meteo wetter wetterstation"
+_OUTDOORS = rf"""{_STATION} outdoors? outside ambient amb aussen(luft)? umgebung buiten ute utomhus
+    exterieure? exterior esterna zewnetrzna venkovni"""
+_PERHAPS_OUTDOORS = "ext external externa oa ambiente ambiante env environment met"
+_OUTDOOR_TEMPERATURE = r"""(aussen|umgebungs|buiten|ute|outdoor|outside|ambient|amb)(luft)?temp\w*
+    tamb\w* ulkolampotila"""
+_AIR_TEMPERATURE = r"air_t[cf]? air_temp\w* t_air temp\w*_air luft_temp\w* dry_bulb"
+_BARE_AIR = rf"{_AIR_TEMPERATURE} {_HUMIDITY} {_STATISTICS} air rel relative c f m deg\w*"
+_IRRADIANCE = r"""irradi(ance|ancia|anza) irraggiamento insolation pyrano\w* ghi dni dhi gti
+    (global|sonnen|solar)(ein)?strahlung einstrahlung ensoleillement rayonnement_(solaire|global)"""
+_PRECIPITATION = r"""rain rainfall precip precipitations? snowfall niederschlag\w* regenmenge pluie
+    pluvio\w* lluvia pioggia chuva neerslag nederbord"""
+_SUN_WORDS = "sun solar sol soleil sole solaire"
+_SUN_ANGLES = "altitude alt elevation elev height zenith azimuth hauteur altura elevacion position"
+_LOAD = "load demand throughput auslastung durchsatz carga carico"
+_WHOLE_PLANT = "plant site unit grid building system total net gross heat heating cooling electric"
+_SET_POINT_WORDS = r"set_points? setpt stpt \w*sollwert\w* soll\w* consigne consigna borvarde"
+
 # A weather word beside one of these names a place in the plant, or something that weather acts on.
-_OF_THE_PLANT = _no_word(
-    r"""room indoors? inside internal interior innen\w* \w*raum\w* zone hall cabinet panel enclosure
-    nacelle nac gondel\w* hub tower motor gen generator stator rotor winding bearing gear\w* oil
-    water \w*wasser\w* eau agua tank basin pipe wall surface skin coil unit fan blower pump damper
-    valve duct tunnel supply return exhaust discharge inlet outlet compressor inverter module cell
-    battery cpu box case dryer oven furnace kiln chamber boiler collector flow level"""
-)
-_OF_A_MACHINE = "temp\\w* tmp power energy current voltage rpm turbine dir direction"
-_NO_SETTING = _no_word("err error dev deviation diff delta feedback fb actual pv ist\\w* cond\\w*")
+_OF_THE_PLANT = r"""room indoors? inside internal interior innen\w* \w*raum\w* zone hall cabinet
+    panel enclosure nacelle nac gondel\w* hub tower motor gen generator stator rotor winding bearing
+    gear\w* oil water \w*wasser\w* eau agua tank basin pipe wall surface skin coil unit fan blower
+    pump damper valve duct tunnel supply return exhaust discharge inlet outlet compressor inverter
+    module cell battery cpu box case dryer oven furnace kiln chamber collector tracker flow level"""
+_NOT_THE_WIND = r"temp\w* tmp power energy current voltage rpm rotor gen fan tunnel dir direction"
+_NOT_A_SETTING = r"err error dev deviation diff delta feedback fb actual pv ist(wert)? cond gr(av)?"
 
 
 def _is_gusty(values: pd.Series) -> bool:
@@ -90,78 +104,46 @@ class _Sign:
     what: str
     name: str
     test: Callable[[pd.Series], bool] | None = None
-    needs_station: bool = False  # It holds only beside another tag that is clearly weather.
+    unless: str = _OF_THE_PLANT  # Words that its name must not have.
 
 
 _WIND, _AIR, _SUNLIGHT = "the wind speed", "the outdoor temperature", "irradiance"
 _RAIN, _MOISTURE, _BAROMETER = "rain or snow", "the outdoor humidity", "barometric pressure"
-_SET_POINT = "a set point"
-_WIND_WORDS = "wind vent viento vento vind wiatru"
-_SUN_WORDS = "sun solar sol soleil sole solaire"
+_SUN, _SET_POINT = "the sun's position", "a set point"
 _WEATHER = (
-    _Sign(_WIND, _any_word(_WIND_WORDS.replace(" vent ", " ")) + _any_word(_SPEED)),
-    _Sign(_WIND, _any_word(r"vitesse_(du_)?vent windspeed wspd anemomet\w* windgusts?")),
-    _Sign(_WIND, _any_word(r"wind(geschw|snelh)\w* vind(hastig|styrk)\w* tuulen_nopeus")),
-    _Sign(_WIND, _any_word("wind ws wsp wnd_spd vwind") + _no_word(_OF_A_MACHINE), _is_gusty),
+    _Sign(_WIND, _any_word(_WIND_SPEED), unless=_NOT_THE_WIND),
+    _Sign(_WIND, _any_word("wind viento vento vind") + _any_word(_SPEED), unless=_NOT_THE_WIND),
+    _Sign(_WIND, _any_word("wind ws wsp vwind"), _is_gusty, f"{_OF_THE_PLANT} {_NOT_THE_WIND}"),
     _Sign(_AIR, _any_word(_OUTDOORS) + _any_word(_TEMPERATURE)),
-    _Sign(_AIR, _any_word(_JOINED_OUTDOORS + r" umgebungstemp\w*")),
-    _Sign(
-        _AIR,
-        _only_words(f"oat ambient outdoor outside air {_STATISTICS}") + _any_word("oat ambient"),
-    ),
+    _Sign(_AIR, _any_word(_OUTDOOR_TEMPERATURE)),
+    _Sign(_AIR, _only_words(f"oat ambient {_STATISTICS}") + _any_word("oat ambient")),
     _Sign(_AIR, _any_word(_PERHAPS_OUTDOORS) + _any_word(_TEMPERATURE), _is_like_outdoor_air),
     _Sign(_AIR, _any_word("oat ot"), _is_like_outdoor_air),
-    _Sign(
-        _AIR,
-        _any_word(r"air_t[cf]? air_temp\w* t_air temp\w*_air luft_?temp\w* dry_bulb"),
-        _has_daily_cycle,
-        needs_station=True,
-    ),
-    _Sign(_SUNLIGHT, _any_word(r"irradi(ance|ancia|anza) insolation pyrano\w* ghi dni dhi gti")),
-    _Sign(
-        _SUNLIGHT, _any_word(r"(global|sonnen|solar)(ein)?strahlung einstrahlung ensoleillement")
-    ),
-    _Sign(
-        _SUNLIGHT, _any_word(f"{_SUN_WORDS} global") + _any_word(r"rad radia[tcz]\w* rayonnement")
-    ),
+    _Sign(_SUNLIGHT, _any_word(_IRRADIANCE), unless="uv lamp temp\\w*"),
+    _Sign(_SUNLIGHT, _any_word(f"{_SUN_WORDS} global") + _any_word(r"rad radia[tcz]\w*")),
     _Sign(_SUNLIGHT, _any_word(r"irr irrad\w* poa bti dti rad radiation slr"), _is_like_sunlight),
-    _Sign(_RAIN, _any_word(r"rain rainfall precip precipitations? snowfall \w*niederschlag\w*")),
-    _Sign(_RAIN, _any_word(r"regenmenge pluie pluvio\w* lluvia pioggia chuva neerslag nederbord")),
+    _Sign(_RAIN, _any_word(_PRECIPITATION)),
     _Sign(_MOISTURE, _any_word(_OUTDOORS) + _any_word(_HUMIDITY)),
     _Sign(_MOISTURE, _any_word(r"aussen(luft)?feucht\w*")),
-    _Sign(
-        _MOISTURE,
-        _any_word(_HUMIDITY) + _only_words(f"{_HUMIDITY} {_STATISTICS} air rel relative pct"),
-        _has_daily_cycle,
-        needs_station=True,
-    ),
     _Sign(_BAROMETER, _any_word(r"baro baromet\w* luftdruck patm")),
-    _Sign(
-        _BAROMETER,
-        _any_word(rf"{_OUTDOORS} atm atmos\w*[ck][oa]? atmospherique") + _any_word(_PRESSURE),
-    ),
+    _Sign(_BAROMETER, _any_word(rf"{_STATION} ambient amb atm atmos\w*") + _any_word(_PRESSURE)),
 )
-_SUN_ANGLES = "altitude alt elevation elev height zenith azimuth hauteur altura elevacion position"
-_LOAD = "load demand throughput auslastung durchsatz carga carico"
-_WHOLE_PLANT = (
-    "plant site unit grid building system total net gross heat heating cooling electrical"
+# Air is as likely to be a room's or a process's, unless another tag is clearly weather.
+_AT_A_WEATHER_STATION = (
+    _Sign(_AIR, _any_word(_AIR_TEMPERATURE) + _only_words(_BARE_AIR), _has_daily_cycle),
+    _Sign(_MOISTURE, _any_word(_HUMIDITY) + _only_words(_BARE_AIR), _has_daily_cycle),
 )
-_OTHERS = (
-    _Sign("the sun's position", _any_word(_SUN_WORDS) + _any_word(_SUN_ANGLES) + _OF_THE_PLANT),
-    _Sign("the sun's position", _any_word(r"sonnen(hohe|hoehe|stand)\w* zenith_angle sza")),
+_OTHER_INPUTS = (
+    _Sign(_SUN, _any_word(_SUN_WORDS) + _any_word(_SUN_ANGLES)),
+    _Sign(_SUN, _any_word(r"sonnen(hohe|hoehe|stand)\w* zenith_angle sza")),
     # The load of one motor or crane is that machine's answer, and may show its fault.
     _Sign(
         "the plant's load",
-        _any_word(_LOAD) + _only_words(f"{_LOAD} {_WHOLE_PLANT} {_STATISTICS} [km]w pct percent"),
+        _any_word(_LOAD) + _only_words(f"{_LOAD} {_WHOLE_PLANT} {_STATISTICS} [km]w"),
+        unless="motor",
     ),
-    _Sign(
-        _SET_POINT,
-        _any_word(r"set_?points? setpt stpt \w*sollwert\w* soll\w* consigne consigna borvarde")
-        + _NO_SETTING,
-    ),
-    _Sign(
-        _SET_POINT, _any_word("sp spt sv set setting ref reference target") + _NO_SETTING, _rests
-    ),
+    _Sign(_SET_POINT, _any_word(_SET_POINT_WORDS), unless=_NOT_A_SETTING),
+    _Sign(_SET_POINT, _any_word("sp spt sv set ref reference target"), _rests, _NOT_A_SETTING),
 )
 _SUNLIGHT_UNIT = re.compile(r"k?w ?(/ ?m\^?[2²]|m\^?-2)")
 _LEAST_REST, _FEWEST_STEPS = 0.95, 2
@@ -171,24 +153,27 @@ _FOLLOWS_WITHIN = 0.15  # Of a typical step. A rounded copy of a sensor is off b
 def find_inputs(profiles: Sequence[TagProfile]) -> dict[str, str]:
     """Those of these continuous tags that are inputs, each with the reason in words."""
     samples = {profile.tag: _first_week(profile) for profile in profiles}
-    names = {tag: " ".join(re.sub(r"\d+", " ", " ".join(words_of(tag))).split()) for tag in samples}
-    outdoors = [tag for tag, name in names.items() if re.match(_OF_THE_PLANT, name)]
+    names = {tag: _plain_name(tag) for tag in samples}
 
-    def matching(signs: Sequence[_Sign], tags: Sequence[str]) -> dict[str, str]:
-        return {tag: why for tag in tags if (why := _reason(signs, names[tag], samples[tag]))}
+    def matching(signs: Sequence[_Sign]) -> dict[str, str]:
+        return {tag: why for tag in names if (why := _reason(signs, names[tag], samples[tag]))}
 
-    found = matching([sign for sign in _WEATHER if not sign.needs_station], outdoors)
-    for profile in profiles:
-        has_unit = _SUNLIGHT_UNIT.fullmatch((profile.unit or "").casefold())
-        if has_unit and _has_daily_cycle(samples[profile.tag]) and profile.tag in outdoors:
-            found.setdefault(profile.tag, f"its unit and values say that it is {_SUNLIGHT}")
+    found = {
+        profile.tag: f"its unit and values say that it is {_SUNLIGHT}"
+        for profile in profiles
+        if _SUNLIGHT_UNIT.fullmatch((profile.unit or "").casefold())
+        and _has_daily_cycle(samples[profile.tag])
+    }
+    found |= matching(_WEATHER)
     if found:
-        found |= matching(_WEATHER, outdoors)
-    found |= matching(_OTHERS, list(names))
-    for tag in samples.keys() - found.keys():
-        if follower := _follower(samples[tag], samples):
-            found[tag] = f'it rests and steps like a set point, and "{follower}" follows it'
-    return found
+        found = matching(_AT_A_WEATHER_STATION) | found
+    return _followed_steps(samples) | found | matching(_OTHER_INPUTS)
+
+
+def _plain_name(tag: str) -> str:
+    """In lower case, without accents or digits, and without `wind` where it names the plant."""
+    words = re.sub(r"\d+|\bwind ?(turbine|farm|park)", " ", " ".join(words_of(tag)))
+    return " ".join(words.split())
 
 
 def _first_week(profile: TagProfile) -> pd.Series:
@@ -200,23 +185,29 @@ def _first_week(profile: TagProfile) -> pd.Series:
 
 def _reason(signs: Sequence[_Sign], name: str, values: pd.Series) -> str | None:
     for sign in signs:
-        if re.match(sign.name, name) and (sign.test is None or sign.test(values)):
-            return (
-                f"its {'name and values say' if sign.test else 'name says'} that it is {sign.what}"
-            )
+        if not re.match(sign.name, name) or re.match(_any_word(sign.unless), name):
+            continue
+        if sign.test is None:
+            return f"its name says that it is {sign.what}"
+        if sign.test(values):
+            return f"its name and values say that it is {sign.what}"
     return None
 
 
-def _follower(values: pd.Series, samples: dict[str, pd.Series]) -> str | None:
-    """If `values` rest and step, the restless tag that keeps close to each of their levels."""
-    changes = values.diff().abs()
-    steps = changes[changes > 0]
-    if not _FEWEST_STEPS <= len(steps) <= min((1 - _LEAST_REST) * len(values), FEW_VALUES):
-        return None
-    if values.min() == 0:  # A flow or a speed that is switched on and off rests and steps too.
-        return None
-    for tag, other in samples.items():
-        misses = (other.reindex(values.index) - values).abs().groupby(values).median()
-        if (misses < _FOLLOWS_WITHIN * steps.median()).all() and not _rests(other):
-            return tag
-    return None
+def _followed_steps(samples: dict[str, pd.Series]) -> dict[str, str]:
+    """The tags that rest and step while a restless tag keeps close to each of their levels."""
+    restless, found = pd.DataFrame({t: x for t, x in samples.items() if not _rests(x)}), {}
+    for tag, values in samples.items():
+        steps = values.diff().abs().loc[lambda change: change > 0]
+        is_stepping = (
+            _FEWEST_STEPS <= len(steps) <= min((1 - _LEAST_REST) * len(values), FEW_VALUES)
+        )
+        # A flow or a speed that is switched on and off rests and steps too.
+        if is_stepping and values.min() != 0 and not restless.empty:
+            misses = restless.reindex(values.index).sub(values, axis=0).abs()
+            worst = misses.groupby(values).median().max(skipna=False)
+            if worst.min() < _FOLLOWS_WITHIN * steps.median():
+                found[tag] = (
+                    f'it rests and steps like a set point, and "{worst.idxmin()}" follows it'
+                )
+    return found

@@ -10,6 +10,8 @@ from plantwatch.config.tag import Tag
     [
         ({"min": 12, "max": 2}, r"min \(12\) is above max \(2\)"),
         ({"aggregate": "sum", "fill": "linear"}, "a sum cannot be interpolated"),
+        ({"role": "counter", "aggregate": "sum"}, "a counter is watched as its rate"),
+        ({"role": "weather"}, "'input' or 'counter'"),
         ({"frozen_after": "0s"}, "longer than zero"),
         ({"alarm_below": 8, "alarm_above": 6}, r"alarm_below \(8\) must be under"),
         ({"alarm_below": 2, "min": 2}, "no valid reading is under"),
@@ -24,6 +26,15 @@ from plantwatch.config.tag import Tag
 def test_keys_that_make_no_sense_are_refused(keys, message):
     with pytest.raises(ValidationError, match=message):
         Tag(**keys)
+
+
+@pytest.mark.parametrize(
+    ("own", "exported", "shown"),
+    [("kWh", "Wh", "kWh/h"), (None, "m3", "m3/h"), (None, None, "per hour"), ("t/h", "t", "t/h")],
+)
+def test_a_counter_is_shown_in_the_unit_of_its_rate(own, exported, shown):
+    counter = Tag(role="counter", unit=own)
+    assert counter.shown_unit(exported) == counter.shown_unit(shown) == shown
 
 
 def site_with(tags):

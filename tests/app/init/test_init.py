@@ -27,7 +27,7 @@ def test_an_awkward_short_history_runs_as_init_writes_it(tmp_path, command):
     write_export(site, "log [a] 2024-03-01.csv", frame)
     status, out, _ = command("init", site, site / "data", "--timezone", "Europe/Oslo")
     assert status == 0
-    for phrase in ("total: counts upwards", "wind_dir: is an angle", 'copy: is identical to "b"'):
+    for phrase in ("total: counter", "wind_dir: is an angle", 'copy: is identical to "b"'):
         assert phrase in out
     settings = load_site(site)
     monitor = settings.monitors["plant"]
@@ -38,7 +38,12 @@ def test_an_awkward_short_history_runs_as_init_writes_it(tmp_path, command):
         (-9999,),
     )
     assert catch_up(settings).exit_status == 0
-    assert set(query(site, "FROM models")["tags"][0]) == {*frame.columns[:4], "spare", "door"}
+    assert set(query(site, "FROM models")["tags"][0]) == {
+        *frame.columns[:4],
+        "total",
+        "spare",
+        "door",
+    }
     assert query(site, "SELECT count(fault_index) AS n FROM scores")["n"].item() > 400
 
 

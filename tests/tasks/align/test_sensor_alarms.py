@@ -49,7 +49,7 @@ def test_a_silent_source_raises_one_alarm_and_a_tag_that_stays_away_its_own(run)
 def test_a_tag_that_is_silent_every_night_raises_an_alarm_only_when_it_stays_so(run):
     frame = noisy(144 * 9, "ab", spacing="10min")
     frame.loc[(frame.index.hour >= 18) | (frame.index >= at("8D")), "a"] = np.nan
-    assert run(frame).alarms()["started_at"].dt.day.tolist() == [1, 2, 3, 9]
+    assert run(frame).alarms()["started_at"].dt.day.tolist() == [1, 9]
 
 
 def test_rows_left_empty_by_choice_and_unwatched_tags_raise_no_alarm(tmp_path):

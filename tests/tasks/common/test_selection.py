@@ -46,3 +46,16 @@ def test_which_tags_a_monitor_watches(tmp_path, settings, expected):
 def test_a_wrong_name_is_refused_with_its_key(tmp_path, settings, message):
     with pytest.raises(SettingsError, match=message):
         watched(tmp_path, settings)
+
+
+def test_the_roles_of_the_watched_tags_are_passed_on(tmp_path):
+    roles = {"WIND": "input", "yaw": "input", "counter": "counter"}
+    sections = "".join(f'[tags.{tag}]\nrole = "{role}"\n' for tag, role in roles.items())
+    site = make_site(tmp_path, None, sections + '[monitors.m]\nexcept_tags = ["yaw"]')
+    selection = select(site, "m", TAGS)
+    assert (selection.inputs, selection.counters) == (("wind",), ("counter",))
+
+
+def test_a_switch_cannot_be_a_counter(tmp_path):
+    with pytest.raises(SettingsError, match=r"tags\.pump_on: .*is no counter"):
+        watched(tmp_path, '[tags.pump_on]\nrole = "counter"')
