@@ -43,7 +43,7 @@ reproduce: $(VENV)/.has-vine
 
 accuracy: $(VENV)/.has-peers $(VENV)/.has-vine
 	$(BIN)/python -m benchmarks.similar_alarms
-	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.accuracy $(if $(SEED),--seed $(SEED))
 
 bench: $(VENV)/.has-peers $(VENV)/.has-dev
 	$(BIN)/python -m benchmarks.pipeline_speed

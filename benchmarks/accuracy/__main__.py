@@ -6,6 +6,10 @@ from ..studies import run_studies
 
 STUDIES = (
     "planted",
+    "shapes",
+    "lasting",
+    "trends",
+    "recorded",
     "labelled",
     "mines-park",
     "bearing",

@@ -1,4 +1,4 @@
-"""Adds faults of four kinds to a real export, in tags and directions that a seed chooses."""
+"""Adds offsets of four kinds to a real export, and finds the tags that can take a fault."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,8 @@ import pandas as pd
 
 from .plants import ANGLES, DAY, usual_spread
 
-_FIRST_DAY, _FORTNIGHT = 20, 14 * DAY
+FORTNIGHT = 14 * DAY
+_FIRST_DAY = 20
 
 
 @dataclass(frozen=True)
@@ -29,21 +30,18 @@ SHAPES = {
 
 @dataclass(frozen=True)
 class Planted:
+    kind: str
     tag: str
     start: pd.Timestamp
     end: pd.Timestamp
 
 
-def with_faults(
-    export: pd.DataFrame, shape: Shape, seed: int
-) -> tuple[pd.DataFrame, list[Planted]]:
+def with_faults(export: pd.DataFrame, kind: str, seed: int) -> tuple[pd.DataFrame, list[Planted]]:
     """A copy of `export` with one fault after another. No tag gets two of three in a row."""
     generator, faulty, planted = np.random.default_rng(seed), export.copy(), []
-    first = export.index[0] + (_FIRST_DAY + 2 * generator.random()) * DAY
-    last = export.index[-1] - shape.days * DAY
-    for start in pd.date_range(first, last, freq=shape.days_apart * DAY):
-        end = start + shape.days * DAY
-        sizes = _sizes(export[start - _FORTNIGHT : start], export[start:end], shape)
+    shape = SHAPES[kind]
+    for start, end in fault_periods(export, shape.days, shape.days_apart, generator):
+        sizes = _sizes(export[start - FORTNIGHT : start], export[start:end], shape)
         sizes = sizes.drop([*ANGLES, *(fault.tag for fault in planted[-2:])], errors="ignore")
         if sizes.empty:
             continue
@@ -52,17 +50,51 @@ def with_faults(
         progress = np.asarray((times - start) / (end - start)) if shape.grows else 1.0
         offsets = generator.choice([-1, 1]) * sizes[tag] * progress
         # In the export's own decimals, so that extra digits cannot give the fault away.
-        decimals = _decimals_of(export[tag][start - _FORTNIGHT : start].dropna())
+        decimals = decimals_of(export[tag][start - FORTNIGHT : start])
         faulty.loc[start:end, tag] += np.round(offsets, decimals)
-        planted.append(Planted(tag, start, end))
+        planted.append(Planted(kind, tag, start, end))
     return faulty, planted
+
+
+def fault_periods(
+    export: pd.DataFrame, days: int, days_apart: int, generator: np.random.Generator
+) -> list[tuple[pd.Timestamp, pd.Timestamp]]:
+    """The start and end of one fault after another, from about the export's third week on."""
+    first = export.index[0] + (_FIRST_DAY + 2 * generator.random()) * DAY
+    starts = pd.date_range(first, export.index[-1] - days * DAY, freq=days_apart * DAY)
+    return [(start, start + days * DAY) for start in starts]
+
+
+def moving_tags(
+    export: pd.DataFrame, start: pd.Timestamp, end: pd.Timestamp, most_error: float | None = None
+) -> pd.Series:
+    """The spreads of the tags that go on moving from `start` to `end`.
+
+    With `most_error`, only of those that the others predict to within that share of their spread.
+    """
+    before, during = export[start - FORTNIGHT : start], export[start:end]
+    spread = _present_spreads(before, during, (end - start) / DAY).drop(ANGLES, errors="ignore")
+    spread = spread[during[spread.index].std() > 0.4 * spread]
+    if most_error and len(spread) > 1:
+        spread = spread[_hourly_error(before[spread.index]) < most_error * spread]
+    return spread
+
+
+def with_offset(export: pd.DataFrame, tag: str, offsets: np.ndarray) -> pd.DataFrame:
+    """A copy of `export` with `offsets` added to a tag, in the decimals that the tag has."""
+    return export.assign(**{tag: export[tag] + offsets.round(decimals_of(export[tag]))})
+
+
+def _present_spreads(before: pd.DataFrame, during: pd.DataFrame, days: float) -> pd.Series:
+    """The spreads `before` a fault of the analogue tags that are mostly there `during` it."""
+    spread = usual_spread(before)
+    is_there = during.count() / days > 0.7 * len(before) / FORTNIGHT.days
+    return spread[(spread > 0) & (before.nunique() > 10) & is_there]
 
 
 def _sizes(before: pd.DataFrame, during: pd.DataFrame, shape: Shape) -> pd.Series:
     """The size of a fault in each tag that moves and is there to take one."""
-    spread = usual_spread(before)
-    is_there = during.count() / shape.days > 0.7 * len(before) / _FORTNIGHT.days
-    spread = spread[(spread > 0) & (before.nunique() > 10) & is_there]
+    spread = _present_spreads(before, during, shape.days)
     if not shape.is_subtle:
         return shape.spreads * spread
     error = _hourly_error(before[spread.index])
@@ -85,6 +117,7 @@ def _hourly_error(rows: pd.DataFrame) -> pd.Series:
     return error.where(standard.corr().abs().gt(0.999).sum() != 2)
 
 
-def _decimals_of(values: pd.Series) -> int:
+def decimals_of(values: pd.Series) -> int:
+    """How many decimals a tag is written with, up to six."""
     fits = [(values - values.round(places)).abs().max() <= 1e-7 for places in range(6)]
     return [*fits, True].index(True)

@@ -7,12 +7,11 @@ import pandas as pd
 from plantwatch.models import make_monitor
 
 from ..reproduce.findings import Finding, Table, Target
-from .plants import ANGLES, DAY, PLANTS, read_export, usual_spread
+from .plants import ANGLES, DAY, PLACEHOLDER, PLANTS, read_export, usual_spread
 
 _TRAINED_TO = (28, 49, 70)  # days into the export
 _WINDOW = 42 * DAY
 _GROSS_SPREADS, _GROSS_WITHIN = 10, pd.Timedelta(hours=6)
-_PLACEHOLDER = -9999  # The river files' word for a missing value, which `init` recognises.
 
 
 def trials(export: pd.DataFrame, now: pd.Timestamp) -> Iterator[list[bool]]:
@@ -45,7 +44,7 @@ def findings() -> Iterator[Finding]:
     plants = {}
     for name, file in PLANTS.items():
         export = read_export(file).drop(columns=ANGLES, errors="ignore")
-        export = export.mask(export == _PLACEHOLDER)
+        export = export.mask(export == PLACEHOLDER)
         times = (export.index[0] + days * DAY for days in _TRAINED_TO)
         plants[name] = pd.DataFrame([trial for now in times for trial in trials(export, now)])
     plants["All"] = pd.concat(plants.values())
