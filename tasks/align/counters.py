@@ -39,8 +39,11 @@ class CounterMemory:
     def advance(self, stamp: int, total: float, timeout: int) -> float:
         """Take in the next good reading. Returns the rate per hour, or NaN if there is none."""
         if math.isnan(self.total) or stamp - self.read_at > _LONGEST_GAP * timeout:
-            self.total, self.rose_at, self.rate, self.rows_held = total, stamp, math.nan, 0
-        elif (rate := self._measure(stamp, total)) is None:
+            # What was counted in the gap is left out, and so is its time.
+            self.rose_at += stamp - self.read_at
+            self.total, self.read_at, self.rows_held = total, stamp, 0
+            return math.nan
+        if (rate := self._measure(stamp, total)) is None:
             self.total, self.rose_at, self.rows_held = total, stamp, self.rows_held + 1
         else:
             self.rate, self.rows_held = rate, 0

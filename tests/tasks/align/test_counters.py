@@ -89,6 +89,12 @@ def test_a_counter_that_ticks_seldom_has_a_smooth_rate_that_dies_away_when_it_st
     assert store.alarms().empty
 
 
+def test_a_counter_that_ticks_seldom_keeps_its_rate_over_nights_that_are_not_logged(run):
+    frame = plant(0).between_time("06:00", "18:00")
+    store = run(frame.assign(total=np.floor(total_of(np.full(len(frame), 0.4)))))
+    assert store.column("total")[at("1D") :].dropna().between(0.18, 0.45).all()
+
+
 def test_a_counter_that_is_logged_only_when_it_ticks_does_likewise(run):
     ticks = np.cumsum(np.random.default_rng(0).integers(6, 24, 25))
     frame = plant(pd.Series(np.arange(25.0), plant(0).index[ticks]))
