@@ -36,7 +36,7 @@ _STATUSES: dict[str, tuple[str, Callable[[Handled], Any]]] = {
 _COLUMNS = (
     *("alarm_id", "monitor", "kind", "started_at", "ended_at", "peak_index", "top_tags", "summary"),
     *("acknowledged_by", "acknowledged_at", "shelved_until", "marked_as", "notes"),
-    *("priority", "since", "actual", "expected", "similar_to"),
+    *("priority", "since", "actual", "expected", "similar_to", "case_id"),
 )
 
 

@@ -22,13 +22,11 @@ _STILL_OFF = 0.4  # Of its worst offset; nearer to expected than this, a tag is 
 
 @dataclass(frozen=True)
 class Briefing:
-    """An open alarm in the operator's words.
+    """What a case's card adds about its open alarm.
 
-    `sentence` gives the latest values if the tag is still off, else those at its worst;
-    `remark` gives the others.
+    `sentence` gives the latest values if the tag is still off. `remark` gives those at its worst.
     """
 
-    handled: Handled
     sentence: str
     remark: str
     others: list[WorstReading]  # The alarm's further tags, at the leading one's worst moment.
@@ -59,12 +57,12 @@ def summary(view: View, alarm: SeenAlarm | SeenCase) -> str:
 
 
 def brief(view: View, handled: Handled) -> Briefing:
-    """What an open alarm's card says, in its tag's label and units."""
+    """What to say of an open alarm, in its tag's label and units."""
     alarm, tag = handled.alarm, first_tag(handled.alarm)
     worst, alike = worst_readings(view.db, alarm), earlier_alike(view, alarm)
     peak = worst[0] if worst else alarm
     if not (tag and alarm.monitor) or peak.actual is None or peak.expected is None:
-        return Briefing(handled, summary(view, alarm), "", worst[1:], alike)
+        return Briefing("", "", worst[1:], alike)
 
     def values(actual: float, expected: float) -> str:
         first, second = readings(actual, view.possible(tag, expected))
@@ -74,7 +72,8 @@ def brief(view: View, handled: Handled) -> Briefing:
     since = spoken_time(alarm.since or alarm.started_at, view.now, view.timezone)
     since = since.replace(" ", "\N{NO-BREAK SPACE}")
     at = worst[0].ts if worst else alarm.peak_at or alarm.started_at
-    remark = f"At its worst, {spoken_time(at, view.now, view.timezone)}: {summary(view, alarm)}"
+    when = spoken_time(at, view.now, view.timezone)
+    remark = f"At its worst, {when}: {values(peak.actual, peak.expected)}."
     monitor, offset = view.monitors.get(alarm.monitor), peak.actual - peak.expected
     hour, flagged = (
         monitor and read(view.db, monitor, tag) for read in (latest_residual, latest_flagged)
@@ -83,7 +82,7 @@ def brief(view: View, handled: Handled) -> Briefing:
     present = next((pair for pair in recent if (pair[0] - pair[1]) / offset >= _STILL_OFF), None)
     if hour and not present:
         remark += f" In the latest hour: {values(*hour)}."
-    shown = f"reads {values(*present)}" if present else f"read {values(peak.actual, peak.expected)}"
-    sentence = f"{tag_name(tag, view.tags)} {shown}, since {since}"
+    name = tag_name(tag, view.tags)
+    sentence = f"{name} reads {values(*present)}, since {since}" if present else ""
     is_back = bool(hour) and not (present or flagged)
-    return Briefing(handled, sentence, remark, worst[1:], alike, is_back)
+    return Briefing(sentence, remark, worst[1:], alike, is_back)

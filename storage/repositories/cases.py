@@ -45,3 +45,10 @@ def fingerprint_of_cases(db: DuckDBPyConnection, until: datetime) -> str:
     """Text that changes when a case that began by `until` is added or removed."""
     sql = "SELECT bit_xor(hash(case_id)) FROM cases WHERE started_at <= ?"
     return str(db.execute(sql, [until]).fetchall()[0][0])
+
+
+def fingerprint_of_handling(db: DuckDBPyConnection, until: datetime) -> str:
+    """Text that changes with what entries decide of the cases that had ended by `until`."""
+    sql = """SELECT bit_xor(hash(case_id, status, owner, work_order, outcome)) FROM cases
+             WHERE ended_at <= ?"""
+    return str(db.execute(sql, [until]).fetchall()[0][0])

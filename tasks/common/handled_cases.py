@@ -22,7 +22,7 @@ from ...storage.schema.journal_tables import (
     Shelf,
 )
 from .alarm_history import AlarmReference, SeenAlarm, SeenCase, first_tag
-from .case_history import CaseHistory, labels_on_alarms
+from .case_history import WITHDRAWN, CaseHistory, labels_on_alarms
 from .ids import first_alarm_of
 from .shelves import shelves_in_force
 from .verdicts import (
@@ -160,7 +160,7 @@ class HandledCase:
 
     @property
     def needs_attention(self) -> bool:
-        return not (self.is_dealt_with or self.is_shelved)
+        return not (self.is_dealt_with or self.is_shelved or self.case.outcome == WITHDRAWN)
 
     @property
     def log(self) -> list[Acknowledgement | CaseEntry | Label | Shelf]:

@@ -85,5 +85,7 @@ def handling_in_words(handled: HandledCase) -> str:
     }
     if found := [text for text, is_so in words.items() if is_so]:
         return ", ".join(found)
+    if not handled.log:
+        return "no longer raised"
     latest = handled.log[-1]
     return f"{'acknowledged' if isinstance(latest, Acknowledgement) else 'seen'} by {latest.author}"

@@ -1,9 +1,11 @@
 """Brings the `cases` table into agreement with the journal, before it is published."""
 
+import json
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from hashlib import sha256
 
 from duckdb import DuckDBPyConnection
 
@@ -13,7 +15,12 @@ from ...storage.database import get_meta, set_meta, transaction
 from ...storage.journal import Journal
 from ...storage.paths import SitePaths
 from ...storage.queries.explanations import data_end
-from ...storage.repositories.cases import fingerprint_of_cases, remove_cases, save_cases
+from ...storage.repositories.cases import (
+    fingerprint_of_cases,
+    fingerprint_of_handling,
+    remove_cases,
+    save_cases,
+)
 from ...storage.repositories.tags import read_tags
 from ...storage.schema.journal_tables import CASE_ENTRIES, DELIVERIES
 from ...storage.schema.older_alarms import give_cases_to_older_alarms
@@ -30,30 +37,42 @@ from ..common.handled_cases import handled_cases
 from ..common.ids import case_id_of, first_alarm_of
 from ..common.wording import tag_name
 
-_PUBLISHED = "cases_published"  # How far the data reached, and a fingerprint of the cases.
+_SETTLED = "cases_settled"  # How far the data reached, and the fingerprints as they were then.
+_RECENT = timedelta(days=7)
 
 
 def settle_cases(site: Site, db: DuckDBPyConnection, *, is_snapshot: bool) -> None:
     """Keep the cases that people know of and the data no longer raises, and write in the entries.
 
-    Between snapshots, the search for lost cases is made only if any case has gone.
+    Between snapshots, old cases are passed over unless they or the entries have changed. That way
+    a watch's tick takes no longer as they pile up.
     """
     journal = Journal(SitePaths.of(site.folder))
+    entries = [*journal.rows(CASE_ENTRIES), *labels_on_alarms(journal)]
+
+    def fingerprints(end: datetime) -> list[str]:
+        entered = sha256(repr([entry.entered_at for entry in entries]).encode()).hexdigest()[:16]
+        handling = fingerprint_of_handling(db, end - _RECENT) if entries else ""
+        return [end.isoformat(), fingerprint_of_cases(db, end), handling, entered]
+
     with transaction(db):
         give_cases_to_older_alarms(db)
-        until, _, fingerprint = (get_meta(db, _PUBLISHED) or "").partition(" ")
-        is_same = until and fingerprint == fingerprint_of_cases(db, datetime.fromisoformat(until))
-        if is_snapshot or not is_same:
+        stored = get_meta(db, _SETTLED)
+        last = datetime.fromisoformat(json.loads(stored)[0]) if stored else None
+        if is_snapshot or not last or stored != json.dumps(fingerprints(last)):
             _keep_withdrawn(site, db, journal)
-        if is_snapshot or journal.rows(CASE_ENTRIES) or labels_on_alarms(journal):
             _write_in_entries(db, journal)
+        elif entries:
+            _write_in_entries(db, journal, since=last - _RECENT)
         if end := data_end(db):
-            set_meta(db, _PUBLISHED, f"{end.isoformat()} {fingerprint_of_cases(db, end)}")
+            set_meta(db, _SETTLED, json.dumps(fingerprints(end)))
 
 
-def _write_in_entries(db: DuckDBPyConnection, journal: Journal) -> None:
+def _write_in_entries(
+    db: DuckDBPyConnection, journal: Journal, since: datetime | None = None
+) -> None:
     """The outcome of a process case is left to the alarm stage, which acts on its verdicts."""
-    history, changed = read_history(db), []
+    history, changed = read_history(db, since), []
     for handled in handled_cases(history, journal, datetime.now(UTC), deliveries=()):
         case, stored = handled.case, history.by_id[handled.case.case_id]
         if case.kind != "sensor":

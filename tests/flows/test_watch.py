@@ -153,6 +153,20 @@ def test_an_alarm_is_sent_and_printed_once_and_each_tick_has_a_heartbeat(tmp_pat
         assert capsys.readouterr().out.count("ALARM") == 1
 
 
+def test_entries_on_a_case_are_published_at_the_next_tick_and_stay(tmp_path, command):
+    with watching(tmp_path) as watcher:
+        site = GrowingSite(tmp_path, simulate(5, fault=(3.9, 5)), 4)
+        watcher.tick()
+        key = site.one("SELECT case_id FROM cases WHERE ended_at IS NULL")
+        command("case", tmp_path, key, "--owner", "Ana")
+        for rows in (0, 1, 1):
+            if rows:
+                site.grow(rows)
+            watcher.tick()
+            assert site.one(f"SELECT owner FROM cases WHERE case_id = '{key}'") == "Ana"
+        assert recent_files(SitePaths(tmp_path))
+
+
 @pytest.mark.parametrize("slip", ["consecutive = = 3", 'consecutive = 3\ntags = ["a", "bb"]'])
 def test_settings_take_effect_and_wrong_ones_are_passed_over(tmp_path, capsys, slip):
     with listening(Webhook) as hook, watching(tmp_path) as watcher:

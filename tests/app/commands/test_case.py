@@ -92,3 +92,10 @@ def test_the_form_enters_a_verdict_and_undoes_nothing_entered_meanwhile(site, co
     assert client.enter("case", action="burn", **form).status_code == 400
     client.enter("case", action="repaired", **form)
     assert "High, repaired" in text_of(client.get("/cases?status=ended"))
+
+
+def test_a_long_list_has_pages(site, visit, monkeypatch):
+    monkeypatch.setattr("plantwatch.app.console.cases._PAGE", 2)
+    first, second = (visit(site).get(f"/cases?status=open&page={n}").text for n in (1, 2))
+    assert "/cases?page=2&amp;status=open" in first and "/cases/case-c" not in first
+    assert re.findall(r'href="/cases/([\w-]+)"', second) == ["case-c"]

@@ -212,7 +212,8 @@ def test_on_a_phone_every_page_fits_and_every_form_works(page, serve, own):
     expect(page.locator(".note")).to_have_text(NOTE)
     assert fits()
     monitor, tag = address("/monitor", name=MONITOR), address("/tag", name=TAG)
-    for link in ("/", "/handover", "/review", "/trends", "/tags", "/data", monitor, tag):
+    cases = "/cases", f"/cases/{episodes_of(own).alarms[-1].case_id}"
+    for link in ("/", *cases, "/handover", "/review", "/trends", "/tags", "/data", monitor, tag):
         page.goto(console + link)
         assert fits(), link
     page.get_by_label("Advice").fill("Clean the probe.")

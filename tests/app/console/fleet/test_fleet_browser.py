@@ -50,7 +50,7 @@ def test_by_keyboard_to_the_worst_site_and_back_then_to_another_tag_and_site(pag
     press(page, page.get_by_role("button", name="Acknowledge"))
     expect(page.get_by_role("status")).to_have_text("Acknowledged.")
     press(page, page.get_by_role("link", name="Fleet"))
-    expect(worst.locator(".count")).to_have_text(["1", "–", "1"])
+    expect(worst.locator(".count")).to_have_text(["1", "–", "–", "1"])
 
     press(page, page.get_by_role("link", name="Compare", exact=True))
     tab_to(page, page.get_by_role("combobox"))
