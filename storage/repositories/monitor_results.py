@@ -11,8 +11,10 @@ from ..database import insert, insert_rows, literal, transaction
 from ..memory import delete_rows
 from ..paths import SitePaths
 from ..schema.migrations import stored_columns
+from ..schema.older_alarms import give_cases_to_older_alarms
 from ..schema.result_tables import (
     ALARMS,
+    CASES,
     CHECKPOINTS,
     CHECKS,
     CONTRIBUTIONS,
@@ -34,7 +36,7 @@ from .thinning import outworn_checkpoints
 from .unpublished import note_unpublished
 
 _BY_ROW = (SCORES, STATISTICS, CONTRIBUTIONS, RESIDUALS)
-_OTHERS = (ALARMS, MODELS, FITTED, SENSITIVITY, DRIFTS, CHECKS, CHECKPOINTS)
+_OTHERS = (CASES, ALARMS, MODELS, FITTED, SENSITIVITY, DRIFTS, CHECKS, CHECKPOINTS)
 _RESULTS = (*_BY_ROW, *_OTHERS)
 
 
@@ -132,6 +134,7 @@ def restore(db: DuckDBPyConnection, monitor: str, published: SitePaths | None) -
         for table in (table for table in _RESULTS if table.name in earlier):
             rows = f"SELECT * FROM earlier.{table.name} WHERE monitor = ?"
             db.execute(f"INSERT INTO {table.name} BY NAME {rows}", [monitor])
+        give_cases_to_older_alarms(db)
         sql = "DELETE FROM checks WHERE monitor = ? AND effect = 'stop' AND NOT is_passed"
         db.execute(sql, [monitor])
 
@@ -156,6 +159,7 @@ def _delete_after(db: DuckDBPyConnection, monitor: str, ts: datetime, *, is_sett
     of_training = "stage IN ('prefilter', 'partition', 'train')"
     conditions = {
         **dict.fromkeys((FITTED, SENSITIVITY, DRIFTS), f"ts {later} $ts"),
+        CASES: "started_at >= $ts",
         ALARMS: "started_at >= $ts",
         MODELS: f"trained_to {later} $ts",
         CHECKS: f"ts {later} $ts OR (ts = $ts AND NOT {of_training})",
