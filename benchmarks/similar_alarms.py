@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from plantwatch.models import make_monitor
-from plantwatch.models.alarms import track_alarms
+from plantwatch.models.alarms import tag_channels, track_alarms
 from plantwatch.models.similarity import Signature, most_similar
 
 from .public_data import public_data
@@ -64,9 +64,12 @@ def signature(recording: Recording) -> Signature | None:
     # A recording is far shorter than the pipeline's off-delay and its span for grouping.
     is_counted = (results.times >= times[0])[:, None]
     results = replace(results, is_alarm=results.is_alarm & is_counted)
-    alarms, _ = track_alarms(results, None, off_delay=len(tags), together=int(np.ptp(times)))
+    rows = results.times, np.ones(len(results.times), dtype=bool)
+    rules = {"off_delay": len(tags), "together": int(np.ptp(times))}
+    alarms = track_alarms(tag_channels(results), *rows, [], **rules)
     found = next((alarm for alarm in alarms if alarm.started_at <= times[-1]), None)
-    return found and Signature(found.tags, found.actual - found.expected)
+    peak = found and found.evidence[found.tags[0]]
+    return found and peak and Signature(found.tags, peak.actual - peak.expected)
 
 
 def measure(recordings: list[Recording]) -> dict[str, str]:

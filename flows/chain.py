@@ -8,8 +8,8 @@ from datetime import datetime
 from duckdb import DuckDBPyConnection
 
 from ..config import Site
-from ..storage.schema.journal_tables import DECISIONS, LABELS
-from ..tasks.alarm import alarm, reopen_alarms
+from ..storage.schema.journal_tables import CASE_ENTRIES, DECISIONS, LABELS
+from ..tasks.alarm import alarm, describe_cases, reopen_alarms
 from ..tasks.align import align, apply_own_suite
 from ..tasks.common.case_history import note_verdicts_read
 from ..tasks.common.executor import Executor, on_threads
@@ -97,6 +97,7 @@ def work_through(
     grids = {name: grid for name, grid in aligned.grids.items() if name not in stopped}
     planned = plan(
         *(site, db, grids, journal.rows(LABELS), journal.rows(DECISIONS)),
+        case_entries=journal.rows(CASE_ENTRIES),
         own_checks=run.own_suites["score"].fingerprint("set_aside"),
         is_file_missing=bool(failures(ingested.checks, "set_aside")),
         earlier=earlier.runs,
@@ -124,7 +125,7 @@ def run_monitors(
             batches = [partition(prefilter(grids.next_rows(run))) for run in due]
             trained = train(store, batches, executor)
             scored = score(trained.batches, own_suite, executor)
-            alarmed = alarm(store, scored)
+            alarmed = alarm(store, measurements, scored)
 
             show_gates(latest := [*trained.checks, *scored.checks, *alarmed.checks])
             checks += latest
@@ -136,4 +137,5 @@ def run_monitors(
             rows_scored.update(alarmed.rows_scored)
             passed.update(trained.passed)
             del batches, trained, scored  # Or the next round would hold two of each window.
+    describe_cases(store.db, measurements, list(runs.values()))
     return Monitored(list(runs.values()), checks, rows_scored, passed)

@@ -73,14 +73,17 @@ class TagVerdict:
     is_alarm: np.ndarray
     is_high: np.ndarray  # whether it is in alarm, and the change is large or fast
     since: np.ndarray  # where it is in alarm, the time at which the change seems to have begun
+    change: np.ndarray  # where it is in alarm, a `Change`
+    is_off: np.ndarray  # whether it has been in alarm, and is not yet back to its healthy self
 
     @staticmethod
     def blank(tags: int, rows: int) -> "TagVerdict":
         """The verdict on so many unscored rows."""
         expected, ratio = np.full((2, tags, rows), np.nan).mT
-        is_alarm, is_high = np.zeros((2, tags, rows), dtype=bool).mT
-        since = np.zeros((tags, rows), dtype=np.int64).T
-        return TagVerdict(np.zeros(rows, dtype=np.int64), expected, ratio, is_alarm, is_high, since)
+        is_alarm, is_high, is_off = np.zeros((3, tags, rows), dtype=bool).mT
+        times, since = np.zeros(rows, dtype=np.int64), np.zeros((tags, rows), dtype=np.int64).T
+        change = np.zeros((tags, rows), dtype=np.int8).T
+        return TagVerdict(times, expected, ratio, is_alarm, is_high, since, change, is_off)
 
     def spread_over(self, at: np.ndarray, rows: int) -> "TagVerdict":
         """These rows at the positions `at` among `rows` rows, the others of which are unscored."""
@@ -98,7 +101,9 @@ class FitContext:
 
     step: int | None  # microseconds between rows; None without a time index
     previous: Any  # the fitted method in service, or None
-    accepted: frozenset[str]  # tags whose change was accepted as normal since that was fitted
+    rebuilt: frozenset[str]  # tags whose values are largely what that expects of them
+    inputs: frozenset[str]  # tags that may take any value, unless the others contradict it
+    timezone: str  # of the plant's days and weeks
     least_deviation: Mapping[str, float]  # in the tags' units
     reference_age: int  # microseconds
 

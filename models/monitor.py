@@ -1,6 +1,6 @@
 """The one object that notebooks and the pipeline both use."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from datetime import timedelta
 from typing import Any, Literal, Self
@@ -10,6 +10,7 @@ import pandas as pd
 
 from .engine.fitting import FittedModel, fit_model
 from .engine.frames import InputFrame, pieces
+from .engine.healthy import with_columns, without_faults
 from .engine.runs import run_lengths
 from .errors import FitError, PlantwatchError, SettingsError
 from .method import FitContext, Memory, Reason, Rows, TagVerdict, Trace, Verdict
@@ -80,19 +81,30 @@ class Monitor:
         accepted: Iterable[str] = (),
         least_deviation: Mapping[str, float] | None = None,
         reference_age: timedelta = timedelta(days=180),
+        faulty: pd.DataFrame | None = None,
+        inputs: Iterable[str] = (),
+        timezone: str = "UTC",
     ) -> Self:
         """Learn normal behaviour from `train` and return self; FitError says why it cannot.
 
-        Only "auto" heeds the keywords. From `previous`, the monitor in service, it inherits an
-        older model of at most `reference_age` to measure drift against. `accepted` names the tags
-        whose change has been accepted as normal since then. An offset under a tag's
-        `least_deviation`, in its units, raises nothing.
+        `faulty` is true at the cells of `train` that are not to be learnt. Only "auto" heeds the
+        other keywords. `previous` is the monitor in service. A tag that is faulty for long keeps
+        the behaviour that it knows, and drift is measured through it, back to `reference_age`
+        ago. The tags in `accepted` take their latest offset from it as normal. An offset under a
+        tag's `least_deviation`, in its units, raises nothing. `inputs` may take any value that
+        the other tags do not contradict. `timezone` is that of the plant's days and weeks.
         """
         table = InputFrame.of(train, states)
+        is_alike = previous and previous.judges_tags and previous.method == self.method
+        healthy, previous = without_faults(table, faulty), previous if is_alike else None
+        rebuilt = previous._corrected(table, healthy, set(accepted)) if previous else {}
+        table = with_columns(table, healthy | rebuilt)
         context = FitContext(
             step=table.usual_step(),
-            previous=previous.model.method if previous else None,
-            accepted=frozenset(accepted),
+            previous=previous and previous.model.method,
+            rebuilt=frozenset(rebuilt),
+            inputs=frozenset(inputs),
+            timezone=timezone,
             least_deviation=least_deviation or {},
             reference_age=reference_age // timedelta(microseconds=1),
         )
@@ -179,15 +191,44 @@ class Monitor:
         may be another model's, so that an alarm lasts through a retraining.
         """
         memory = memory or {}
-        table, after = InputFrame.of(history, states), {"time": memory.get("time")}
-        for rows in pieces(*table.frame.shape):
-            its_states = None if table.states is None else table.states.iloc[rows]
-            after = self._judge(InputFrame.of(table.frame.iloc[rows], its_states), after)[1].memory
+        after = {"time": memory.get("time")}
+        if self.judges_tags:  # Known faults mislead nobody in the history either.
+            after["method"] = {"faulty": (memory.get("method") or {}).get("faulty", [])}
+        for verdict in self._in_pieces(InputFrame.of(history, states), after):
+            after = verdict.memory
         after = after | {"runs": dict(memory.get("runs", {}))}
         if self.judges_tags:
             method: Any = self.model.method
             after["method"] = method.taking_over(after.get("method"), memory.get("method"))
         return after
+
+    def adopt(self, memory: Memory, tags: Iterable[str]) -> Memory:
+        """`memory`, changed so that these tags are in alarm again only if they get worse.
+
+        They keep their healthy expected values, and stay `is_off` until they are back.
+        """
+        method: Any = self.model.method
+        return memory | {"method": method.adopting(memory.get("method", {}), tags)}
+
+    def forget(self, memory: Memory, tags: Iterable[str]) -> Memory:
+        """`memory`, in which these tags no longer count as `is_off`."""
+        method: Any = self.model.method
+        return memory | {"method": method.forgetting(memory.get("method", {}), tags)}
+
+    def sizes_of(self, tag: str) -> tuple[float, float]:
+        """A tag's step, or its spread if it has none, and its spread; both in its units."""
+        method: Any = self.model.method
+        if tag not in method.tags:
+            return np.inf, np.inf
+        step, spread = (
+            x[method.tags.index(tag)] for x in (method.normal.steps, method.normal.scale.spread)
+        )
+        return float(spread if np.isnan(step) else step), float(spread)
+
+    def measurable(self, memory: Memory) -> set[str]:
+        """The tags whose offset from healthy behaviour could be told on the latest rows."""
+        method: Any = self.model.method
+        return method.corrections.measurable(method.normal, memory.get("method", {}))
 
     def to_bytes(self) -> bytes:
         """The settings and the model as JSON plus arrays; the same bytes for the same model."""
@@ -257,6 +298,37 @@ class Monitor:
         if self._report is None:
             self._report = FitReport.of(self.model)
         return self._report
+
+    def _in_pieces(self, table: InputFrame, memory: Memory) -> Iterator[Verdict]:
+        for rows in pieces(*table.frame.shape):
+            states = None if table.states is None else table.states.iloc[rows]
+            yield (verdict := self._judge(InputFrame.of(table.frame.iloc[rows], states), memory)[1])
+            memory = verdict.memory
+
+    def _corrected(
+        self, table: InputFrame, healthy: dict[str, np.ndarray], accepted: set[str]
+    ) -> dict[str, np.ndarray]:
+        """For the next model: the tags that have too few `healthy` values, without their faults."""
+        method: Any = self.model.method
+        actual = {tag: table.numbers([tag])[:, 0] for tag in healthy}
+        is_faulty = {tag: np.isnan(healthy[tag]) & ~np.isnan(actual[tag]) for tag in healthy}
+        shares = {t: is_faulty[t].sum() / max((~np.isnan(actual[t])).sum(), 1) for t in healthy}
+        tags = method.corrections.tags_to_correct(method.normal, shares, accepted)
+        if not (tags := [tag for tag in tags if tag in table.positions]) or not len(table):
+            return {}
+        # An autoregression expects nothing of a tag that has been blank.
+        blanked = table if self.model.prefilter.autoregression else with_columns(table, healthy)
+        columns = np.searchsorted(method.tags, tags)
+        verdicts = (verdict.tags for verdict in self._in_pieces(blanked, {}))
+        expected = np.concatenate([each.expected[:, columns] for each in verdicts if each]).T
+        return {
+            tag: method.corrections.corrected(
+                *(method.normal, tag, table.numbers([tag])[:, 0], own),
+                is_faulty=is_faulty.get(tag, False),
+                is_accepted=tag in accepted,
+            )
+            for tag, own in zip(tags, expected, strict=True)
+        }
 
     def _judge(self, table: InputFrame, memory: Memory) -> tuple[np.ndarray, Verdict]:
         """Prefilter and score. The verdict's explanations are shares, and in the tags' units."""

@@ -14,10 +14,11 @@ from .errors import PlantwatchError
 
 _MAGIC = b"PWPACK01"
 _PREAMBLE = struct.Struct("<8sII")  # magic, length of the JSON, checksum of all that follows
-_STORABLE: dict[str, type] = {}
+_STORABLE: dict[str, Callable[..., Any]] = {}
 _RENAMED: dict[str, dict[str, str]] = {}
 
 T = TypeVar("T", bound=type)
+F = TypeVar("F", bound=Callable[..., Any])
 
 
 @overload
@@ -37,6 +38,16 @@ def storable(cls: Any = None, /, *, formerly: str = "", renamed: Any = None) -> 
             raise TypeError(f"two storable classes are called {name}")
         _STORABLE[name], _RENAMED[name] = cls, renamed or {}
     return cls
+
+
+def reads(name: str) -> Callable[[F], F]:
+    """Decorator for a function that turns the fields of the former class `name` into today's."""
+
+    def register(function: F) -> F:
+        _STORABLE[name], _RENAMED[name] = function, {}
+        return function
+
+    return register
 
 
 def pack(tree: Any) -> bytes:

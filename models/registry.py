@@ -9,7 +9,7 @@ from .settings import Settings, read_settings
 
 # Each is a `method.Method`, or a `scorer.Scorer` that `per_state.PerState` makes into one.
 METHODS = {
-    "auto": "auto.method:PerTag",
+    "auto": "auto.method:AutoModel",
     "msad-pca": "methods.msad_pca:MsadPca",
     "adjusted-mspc": "methods.adjusted_mspc:AdjustedMspc",
     "modular-mspc": "methods.modular_mspc:ModularMspc",

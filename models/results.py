@@ -75,7 +75,7 @@ def sensitivity_of(model: FittedModel) -> pd.DataFrame:
     method: Any = model.method
     stated = {}
     if model.judges_tags and not model.prefilter.autoregression:
-        steps = zip(method.steps, method.step_reasons, strict=True)
+        steps = zip(method.normal.steps, method.normal.step_reasons, strict=True)
         stated = dict(zip(method.tags, steps, strict=True))
     unstated = "the prefilter forgets an offset" if model.judges_tags else "this model states none"
     rows = [

@@ -54,6 +54,23 @@ def joined(parts: Sequence[Any]) -> Any:
     )
 
 
+def with_tags_of(own: T, tags: np.ndarray, other: T, others: np.ndarray, *names: str) -> T:
+    """`own`, a dataclass of arrays by tag, with the fields `names` of `tags` taken from `other`.
+
+    `others` are the same tags' positions there. Where the states differ, the widest stands for all.
+    """
+    changed = {}
+    for name in names:
+        values, given = getattr(own, name).copy(), getattr(other, name)
+        by_tag = np.moveaxis(values, int(values.ndim == 3), 0)
+        given = np.moveaxis(given, int(given.ndim == 3), 0)[others]
+        if given.shape[1:] != by_tag.shape[1:]:
+            given = given.max(axis=1, keepdims=True)
+        by_tag[tags] = np.where(np.isfinite(given), given, by_tag[tags])
+        changed[name] = values
+    return replace(own, **changed)  # pyright: ignore[reportArgumentType]
+
+
 def _part(whole: Any, tags: slice) -> Any:
     if isinstance(whole, np.ndarray):
         part = whole[:, tags] if whole.ndim == 3 else whole[tags]

@@ -1,4 +1,4 @@
-"""The statistics that answer within hours: how large an offset has held all that time."""
+"""Step two, over hours and days: the level and the power that a residual has held."""
 
 from dataclasses import dataclass
 
@@ -6,157 +6,128 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..method import Memory
-from ..packing import storable
-from .normal import DAY
-from .series import bucket_means, filled, latched, quantiles, usual_peaks
+from .series import bucket_means, filled, moving_average
+from .tuning import HOUR, TUNING
 
-PARTS = 6  # An offset has held for a period if the mean of each of so many parts shows it.
-_LONG, _SHORT = 0.75 * DAY, DAY / 8
-_PERIODS_IN_TRAINING = 7  # A short window shortens the periods, and widens their limits.
-_RECENT_PARTS, _FEWEST_PARTS = 96, 12  # twelve days, and a day and a half
-_USUAL = 0.85  # the quantile of those parts that a change must pass
-_SETTLED_DAYS = 30  # A window of fewer days has seen less, and gets wider limits.
-# Limits start from so many times the usual size of a part's mean, kept between these spreads.
-_OFFSET_SIZES, _OFFSET_SPREADS = 3.0, (0.5, 2.4)
-_CHANGE_SIZES, _CHANGE_SPREADS = 2.0, (0.2, 0.3)
-_HOURS_FLOOR, _HOURS_MARGIN = 2.0, 3.0
-_MOST_LIMITS = 5.0  # A row counts for no more, so that spikes do not pass for an offset.
-_LARGE_SPREADS = 9.0
-_CLEAR = 0.8  # A flag stands until the offset has fallen to this share of its limit.
+PARTS = 6  # A level has held for a period if the mean of each of so many parts shows it.
+BANDS = 3  # of period. Power has held if each of so many stretches of so many parts shows it.
 
 
 @dataclass(frozen=True)
-class Held:
-    """What has held over the period that ends with each part. Part 0 ended before these rows."""
+class Ladder:
+    """The rows in a part of the short period and in a part of the long one."""
 
-    up: np.ndarray  # (tags, parts): the least of the period's means; NaN while unknown
-    down: np.ndarray  # the same of their negatives
-    means: np.ndarray  # of those parts, after `_RECENT_PARTS + PARTS - 1` earlier ones
-    part_of_row: np.ndarray  # the latest finished part
+    short: int
+    long: int
+
+    @classmethod
+    def of(cls, step: int) -> "Ladder":
+        """For rows that are `step` microseconds apart."""
+        rows = TUNING.part_hours * HOUR / step
+        return cls(max(round(rows / PARTS), 1), max(round(rows), 1))
+
+    @property
+    def recent(self) -> int:
+        """How many long parts show what has been usual of late."""
+        return round(TUNING.recent_days * 24 / TUNING.part_hours)
+
+
+@dataclass(frozen=True)
+class Parts:
+    """Means over equal runs of rows, of several series. The last axis is time."""
+
+    means: np.ndarray  # the remembered parts, and then those that end in these rows
+    count: int  # of the latter, with the one before them
+    of_row: np.ndarray  # for each row, the latest of those `count` that has ended
     memory: Memory
 
     @classmethod
-    def of(cls, residuals: np.ndarray, width: int, memory: Memory | None = None) -> "Held":
-        """From parts of `width` rows of `residuals`, which follow the rows that left `memory`."""
-        depth = _RECENT_PARTS + PARTS
-        memory = memory or {"means": np.full((len(residuals), depth), np.nan), "begun": None}
-        new, begun = bucket_means(residuals, width, memory["begun"])
-        means = np.concatenate([memory["means"], new], axis=1)
-        parts = [means[:, depth - 1 - lag : means.shape[1] - lag] for lag in range(PARTS)]
-        up, down = np.fmin.reduce(parts), -np.fmax.reduce(parts)
-        is_unknown = np.isnan(parts).sum(axis=0) > 1
-        up[is_unknown] = down[is_unknown] = np.nan
+    def of(cls, x: np.ndarray, width: int, depth: int, memory: Memory | None) -> "Parts":
+        """Of `width` rows of `x`, going on from `memory`, which keeps `depth` parts."""
+        memory = memory or {"means": np.full((*x.shape[:-1], depth), np.nan), "begun": None}
+        new, begun = bucket_means(x.reshape(-1, x.shape[-1]), width, memory["begun"])
+        means = np.concatenate([memory["means"], new.reshape(*x.shape[:-1], -1)], axis=-1)
         first = 1 + (memory["begun"][2] if memory["begun"] else 0)
-        part_of_row = np.repeat(np.arange(new.shape[1] + 1), width)[first:][: residuals.shape[1]]
-        return cls(
-            up, down, means, part_of_row, {"means": means[:, -depth:].copy(), "begun": begun}
-        )
+        after = {"means": means[..., -depth:].copy(), "begun": begun}
+        return cls(means, new.shape[1] + 1, (first + np.arange(x.shape[-1])) // width, after)
 
-    @property
-    def offset(self) -> np.ndarray:
-        """The size of what has held, in either direction; negative if nothing has."""
-        return np.maximum(self.up, self.down)
+    def last(self, count: int, skipped: int = 0) -> np.ndarray:
+        """On a new first axis, the `count` parts that end `skipped` before each of its own."""
+        end = self.means.shape[-1] - skipped
+        return np.array([self.means[..., end - self.count - k : end - k] for k in range(count)])
 
-    def changes(self) -> tuple[np.ndarray, np.ndarray]:
-        """`up` and `down`, as far as they also exceed what was usual in the days before.
-
-        A restless spell thus asks for more, and the return to normal after a fault is no change.
-        """
-        earlier = np.sort(sliding_window_view(self.means[:, :-PARTS], _RECENT_PARTS, axis=1))
-        known = (~np.isnan(earlier)).sum(axis=2, keepdims=True)
-        places = np.rint(np.maximum(known - 1, 0) * np.array([1 - _USUAL, _USUAL])).astype(int)
-        usual = np.take_along_axis(earlier, places, axis=2)
-        low, high = np.moveaxis(np.where(known >= _FEWEST_PARTS, usual, np.nan), 2, 0)
-        return self.up - np.maximum(high, 0), self.down + np.minimum(low, 0)
+    def held(self, skipped: int = 0) -> np.ndarray:
+        """On a new first axis, the least of a period's means and the least of their negatives."""
+        parts = self.last(PARTS, skipped)
+        held = np.array([np.fmin.reduce(parts), -np.fmax.reduce(parts)])
+        return np.where(np.isnan(parts).sum(axis=0) > 1, np.nan, held)
 
 
 @dataclass(frozen=True)
-class LastingRatios:
-    """By row: the largest ratio of a held offset to its limit, and what lies behind it."""
+class Lasting:
+    """Statistics in spreads, each (two directions or BANDS, tags, parts); NaN while unknown.
 
-    ratio: np.ndarray
-    is_large: np.ndarray
-    is_long: np.ndarray  # whether the long period alone is past its limit
-    is_drift: np.ndarray  # whether it is past only the limit on drift
+    `hours` and `offset` are the level that has held for the short and the long period. A `jump`
+    parts two short periods, and a `change` the long one from the recent days. `excess` is power
+    that the others do not explain, and `lack` is power that they lead one to expect in vain.
+    """
+
+    statistics: dict[str, np.ndarray]
+    short: Parts
+    long: Parts
     memory: Memory
 
-
-@storable
-@dataclass(frozen=True)
-class LastingLimits:
-    """Limits in spreads, on what holds for the short period and for the long one."""
-
-    short_rows: int  # in a part
-    long_rows: int
-    hours: np.ndarray  # on the short period's offset
-    offset: np.ndarray  # on the long period's offset
-    change: np.ndarray  # on its change from the days before
-
-    @classmethod
-    def fit(
-        cls,
-        held_out: np.ndarray,
-        step: int,
-        *,
-        least: np.ndarray,
-        is_accepted: np.ndarray,
-    ) -> "LastingLimits":
-        """From `held_out` residuals that are `step` microseconds apart; none under `least`."""
-        rows = held_out.shape[1]
-        long_period = min(_LONG / step, rows / _PERIODS_IN_TRAINING)
-        long_rows = max(round(long_period / PARTS), 1)
-        short_rows = max(round(long_period * _SHORT / _LONG / PARTS), 1)
-        short, long = Held.of(held_out, short_rows), Held.of(held_out, long_rows)
-        haste = max(_LONG / (PARTS * long_rows * step), 1.0)
-        youth = (haste * max(_SETTLED_DAYS * DAY / (rows * step), 1.0)) ** 0.5
-
-        size = np.fmax(quantiles(np.abs(long.means), [0.8])[0] / 1.28, 0.0)
-        hours = np.maximum(_HOURS_MARGIN * usual_peaks(short.offset, is_accepted), _HOURS_FLOOR)
-        offset = np.clip(_OFFSET_SIZES * size, *_OFFSET_SPREADS)
-        offset = youth * np.maximum(offset, usual_peaks(long.offset, is_accepted))
-        # A window that is shorter than the recent days has not shown what is usual in them either.
-        unseen = max(_RECENT_PARTS * _LONG / PARTS / (rows * step), 1.0) ** 0.5
-        change = youth * unseen * np.clip(_CHANGE_SIZES * size, *_CHANGE_SPREADS)
-        return cls(short_rows, long_rows, *np.maximum([haste * hours, offset, change], least))
-
-    @property
-    def history_rows(self) -> int:
-        """How many rows fill the memory."""
-        return (_RECENT_PARTS + PARTS) * self.long_rows
-
-    def ratios(
-        self, residuals: np.ndarray, drift: np.ndarray, drift_limit: np.ndarray, memory: Memory
-    ) -> LastingRatios:
-        """`drift` is what training has learnt away of each tag's offset from an older model.
-
-        `drift_limit` is (2, tags): upward, then downward.
-        """
-        cap = _MOST_LIMITS * np.maximum(self.hours, self.offset)[:, None]
-        residuals = np.clip(residuals, -cap, cap)
-        short = Held.of(residuals, self.short_rows, memory.get("short"))
-        long = Held.of(residuals, self.long_rows, memory.get("long"))
-        hours = filled(short.offset) / self.hours[:, None]
-        change = np.maximum(*long.changes()) / self.change[:, None]
-        day = filled(np.fmax(long.offset / self.offset[:, None], change))
-        drifted = np.array([long.up + drift[:, None], long.down - drift[:, None]])
-        slow = np.fmax(day, (drifted / drift_limit[..., None]).max(axis=0))
-        is_drift = (slow > day) & (day <= _CLEAR)
-        is_large = (hours > 1) & (short.offset > _LARGE_SPREADS)
-        hours, is_hours = _with_deadband(hours, memory.get("is_hours"))
-        slow, is_slow = _with_deadband(slow, memory.get("is_slow"))
-        after = {"short": short.memory, "long": long.memory}
-        hours, slow = hours.take(short.part_of_row, 1), slow.take(long.part_of_row, 1)
-        is_long = (slow > 1) & (hours <= 1)
-        return LastingRatios(
-            np.maximum(hours, slow),
-            is_large.take(short.part_of_row, 1),
-            is_long,
-            is_long & is_drift.take(long.part_of_row, 1),
-            after | {"is_hours": is_hours, "is_slow": is_slow},
-        )
+    def of_row(self, name: str) -> np.ndarray:
+        """For each row, the part whose value of this statistic it has."""
+        return (self.short if name in ("hours", "jump") else self.long).of_row
 
 
-def _with_deadband(ratio: np.ndarray, was_on: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-    """`ratio` against a lower limit for as long as a flag stands, and which stand at the end."""
-    is_on = latched(ratio > 1, ratio > _CLEAR, was_on)
-    return np.where(is_on, ratio / _CLEAR, ratio), is_on[:, -1].copy()
+def describe_lasting(
+    z: np.ndarray, residuals: np.ndarray, ladder: Ladder, memory: Memory
+) -> Lasting:
+    """Of tags `z` and their `residuals`, which follow the rows that left `memory`."""
+    residuals = np.clip(residuals, -4 * TUNING.widest, 4 * TUNING.widest)  # or spikes would hold
+    short = Parts.of(np.array([residuals, z]), ladder.short, 2 * PARTS + 1, memory.get("short"))
+    (hours, own), (before, own_before) = (
+        held.swapaxes(0, 1) for held in (short.held(), short.held(PARTS + 1)[::-1])
+    )
+    # The tag itself must have jumped too, and a return to normal does not count.
+    jump = np.minimum(own + own_before, hours + np.minimum(before, 0))
+
+    long = Parts.of(residuals, ladder.long, ladder.recent + PARTS, memory.get("long"))
+    earlier = np.sort(sliding_window_view(long.means[:, :-PARTS], ladder.recent, axis=1))
+    known, offset = (~np.isnan(earlier)).sum(axis=2, keepdims=True), long.held()
+    places = np.rint(np.maximum(known - 1, 0) * np.array([TUNING.usual, 1 - TUNING.usual]))
+    usual = np.where(known >= 2 * PARTS, np.take_along_axis(earlier, places.astype(int), 2), np.nan)
+    change = offset - np.maximum([usual[..., 0], -usual[..., 1]], 0)
+
+    squares, smooth = _band_squares(z, residuals, ladder, memory.get("smooth"))
+    power = Parts.of(squares, ladder.long, BANDS**2, memory.get("power"))
+    stretches = power.last(BANDS**2).reshape(BANDS, BANDS, *squares.shape[:-1], -1)
+    moved, unexplained, expected = np.sqrt(stretches.mean(axis=1)).swapaxes(0, 1)
+    excess, lack = np.minimum(moved, unexplained).min(axis=0), (expected - moved).min(axis=0)
+
+    levels = {"hours": hours, "jump": jump, "offset": offset, "change": change}
+    after = {"short": short.memory, "long": long.memory, "power": power.memory, "smooth": smooth}
+    return Lasting(levels | {"excess": excess, "lack": lack}, short, long, after)
+
+
+def _band_squares(
+    z: np.ndarray, residuals: np.ndarray, ladder: Ladder, last: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """(3, BANDS, tags, rows): squares in each band of a tag, its residual and its expected value.
+
+    A band is what one moving average passes and the next does not. Also returns their last values.
+    """
+    faster = np.clip(filled(np.concatenate([z, residuals])), -TUNING.widest, TUNING.widest)
+    last = np.tile(faster[:, 0], (BANDS, 1)) if last is None else last.copy()
+    bands = np.empty((3, BANDS, *z.shape))
+    for band, rows in enumerate(np.geomspace(2, max(ladder.long, 4), BANDS)):
+        slower = moving_average(faster, rows, last[band])
+        np.subtract(faster.reshape(2, *z.shape), slower.reshape(2, *z.shape), out=bands[:2, band])
+        faster, last[band] = slower, slower[:, -1]
+    np.subtract(bands[0], bands[1], out=bands[2])
+    bands *= bands
+    if (is_missing := np.isnan(residuals)).any():
+        np.copyto(bands, np.nan, where=is_missing)
+    return bands, last

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..packing import storable
+from .regression import ROWS_PER_TERM
 from .series import by_row, filled, sample, typical_size
-
-_FEWEST_STEPS = 20
-_LEAST_ERROR = 0.01  # spreads
-_WIDEST = 1e3  # spreads
+from .tuning import TUNING
 
 
 @storable
@@ -30,7 +28,8 @@ class OwnForecast:
         for state in np.flatnonzero(np.bincount(states)):
             rows = sample(np.flatnonzero(states == state))
             last, before, now = (
-                np.clip(z.take(rows - k, 1, mode="clip"), -8, 8) for k in (1, 2, 0)
+                np.clip(z.take(rows - k, 1, mode="clip"), -TUNING.widest, TUNING.widest)
+                for k in (1, 2, 0)
             )
             last[:, ~has_last[rows]] = np.nan
             before[:, ~has_last[rows - 1] | (rows == 0)] = np.nan
@@ -41,9 +40,9 @@ class OwnForecast:
             products = known @ known.mT / np.maximum(steps, 1)
             slopes = np.linalg.solve(products[:, :3, :3] + 1e-4 * np.eye(3), products[:, :3, 3:])
             size = typical_size(x[:, 3] - (slopes.mT @ x[:, :3])[:, 0])
-            size = np.maximum(size, np.maximum(_LEAST_ERROR, resolution / 2))
+            size = np.maximum(size, np.maximum(TUNING.least_error / 3, resolution / 2))
             coefficients[:, :, state] = slopes[..., 0].T
-            error[:, state] = np.where(steps.ravel() >= _FEWEST_STEPS, size, np.nan)
+            error[:, state] = np.where(steps.ravel() >= ROWS_PER_TERM, size, np.nan)
         return cls(coefficients, error)
 
     def squared_errors(
@@ -55,7 +54,7 @@ class OwnForecast:
         tail: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """In units of the usual error, and 1 where there is no forecast; then the next `tail`."""
-        (last, before, now), tail = _with_lags(np.clip(z, -_WIDEST, _WIDEST), follows, tail)
+        (last, before, now), tail = _with_lags(z, follows, tail)
         constant, first, second = by_row(self.coefficients, states)
         errors = now - constant
         errors -= first * last

@@ -1,167 +1,180 @@
-"""Each tag's expected value and residual, once blamed tags no longer mislead the others."""
+"""What a training window shows to be normal: the three steps, fitted one after the other."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import scipy
 
+from ..method import FitContext, Rows
 from ..packing import storable
-from .blocks import blocks, by_blocks, empty_window, joined
-from .predictor import Predictor
-from .regression import CLOCK_TERMS
+from .blocks import blocks, by_blocks, empty_window, joined, with_tags_of
+from .expectation import Expectation
+from .lasting import PARTS, Ladder
+from .limits import HeldOut, TagLimits, fit_limits
+from .noise import OwnForecast
 from .scale import TagScale
-from .series import beyond, by_row, filled, moving_average, sample
+from .sensitivity import stated
+from .stillness import RestLimits
 from .strays import strays
+from .terms import TermSet
+from .tuning import TUNING
 
-DAY = 86_400_000_000  # microseconds
-_DAYS_FOR_A_DAILY_CYCLE = 6
-_WIDEST = 32.0  # spreads; a wilder reading misleads no more than this
-_ROUNDS = 2
-_MANY_ROWS = 200
-_SUSPICION_ROWS = 20
-# A tag is suspect at so many standard deviations of its average residual, or of a single one.
-_SUSPECT_AVERAGE, _SUSPECT_ROW = 3.0, 6.0
+MINUTE = 60_000_000  # Rows without times are taken to be this many microseconds apart.
 
 
 @dataclass(frozen=True)
-class ComparedRows:
-    """Rows beside what was expected of them, in spreads."""
+class TakenRows:
+    """Some of a method's rows, with the values as (tags, rows)."""
 
-    z: np.ndarray
-    expected: np.ndarray
-    residuals: np.ndarray  # less what doubt about the expected value accounts for
-    rounding: np.ndarray | None  # as `TagScale.rounding` gives it
-    memory: list[np.ndarray]
+    values: np.ndarray
+    states: np.ndarray
+    times: np.ndarray | None
+    is_joined: np.ndarray  # whether each comes straight after the one before
+    follows: np.ndarray  # and in the same state
+
+    @classmethod
+    def of(cls, rows: Rows, at: np.ndarray, state_before: int | None) -> "TakenRows":
+        """The rows `at`. The row before all `rows` had `state_before`, or -1 if it had no score."""
+        states, is_joined = rows.states[at], rows.is_joined[at] & (np.diff(at, prepend=-1) == 1)
+        is_joined[0] &= state_before != -1
+        follows = is_joined & (
+            np.diff(states, prepend=-1 if state_before is None else state_before) == 0
+        )
+        values = rows.values.T if len(at) == len(rows) else rows.values.T.take(at, axis=1)
+        values = values if values.strides[1] == values.itemsize else np.ascontiguousarray(values)
+        return cls(
+            values, states, None if rows.times is None else rows.times[at], is_joined, follows
+        )
 
 
 @storable
 @dataclass(frozen=True)
-class NormalBehaviour:
-    """A scale for the tags, and a predictor for each state."""
+class Normal:
+    """How each tag behaves when it is healthy, and how far it may stray from that."""
 
+    tags: tuple[str, ...]
+    step: int  # microseconds between rows
+    consecutive: int
     scale: TagScale
-    predictors: tuple[Predictor, ...]
-    average_error: np.ndarray  # of a residual averaged for suspicion, as a share of one row's
-    has_clock: bool
+    expectation: Expectation
+    forecast: OwnForecast
+    limits: TagLimits
+    rests: RestLimits
+    is_input: np.ndarray
+    is_free: np.ndarray  # an input that the others do not predict
+    steps: np.ndarray  # the sensitivity, in the tags' units
+    step_reasons: tuple[str | None, ...]
 
     @classmethod
     def fit(
-        cls,
-        values: np.ndarray,
-        states: np.ndarray,
-        state_count: int,
-        times: np.ndarray | None,
-        is_accepted: np.ndarray,
-    ) -> tuple["NormalBehaviour", np.ndarray, np.ndarray]:
-        """What is normal; the training `values` in spreads, less strays; held-out residuals."""
-        z, scales = empty_window(values.shape), []
-        for tags in blocks(values):
-            scale, z[tags] = _without_strays(values[tags], states, state_count, is_accepted[tags])
-            scales.append(scale)
-        scale = joined(scales)
-        has_clock = times is not None and times[-1] - times[0] > _DAYS_FOR_A_DAILY_CYCLE * DAY
-        clock = _clock(times, has_clock, len(states))
-        predictors, held_out = [], np.empty_like(z)
-        for state in range(state_count):
-            own = _rows_in(states, state)
-            if not (states == state).any():  # The prefilter took all its rows.
-                blank = np.full((len(z), 1), np.nan)
-                predictors.append(Predictor.fit(blank, clock[:, :1], scale.resolution)[0])
-                continue
-            predictor, residuals = Predictor.fit(_at(z, own), clock[:, own], scale.resolution)
-            predictors.append(predictor)
-            if isinstance(own, slice):
-                held_out = residuals
-            else:
-                _put(held_out, own, residuals)
+        cls, rows: Rows, at: np.ndarray, context: FitContext, *, alpha: float, consecutive: int
+    ) -> "Normal":
+        """From the rows `at`. A tag that was rebuilt keeps the scale and the limits that it had."""
+        taken, step, count = (
+            TakenRows.of(rows, at, None),
+            context.step or MINUTE,
+            len(rows.state_names),
+        )
+        states, is_rebuilt = taken.states, np.isin(rows.tags, list(context.rebuilt))
+        scale, z = _without_strays(taken.values, states, count)
+        kept, previous = np.flatnonzero(is_rebuilt), context.previous and context.previous.normal
 
-        def average_error_of(held_out: np.ndarray, errors: np.ndarray) -> np.ndarray:
-            tame = np.clip(filled(held_out) / by_row(errors, states), -4, 4)
-            averages = moving_average(tame, _SUSPICION_ROWS, 0.0)
-            return np.maximum(np.sqrt((sample(averages) ** 2).mean(axis=1)), 0.3)
+        def keeping(part: str, own: Any, *names: str) -> Any:
+            if not len(kept):
+                return own
+            places = np.searchsorted(previous.tags, np.take(rows.tags, kept))
+            return with_tags_of(own, kept, getattr(previous, part), places, *names)
 
-        errors = np.array([predictor.error for predictor in predictors]).T
-        average_error = by_blocks(average_error_of, held_out, errors)
-        return cls(scale, tuple(predictors), average_error, bool(has_clock)), z, held_out
+        earlier_spread = scale.spread
+        scale = keeping("scale", scale, *(vars(scale).keys() - {"centre"}))
+        z[kept] *= (earlier_spread / scale.spread)[kept, None]
+        terms = TermSet.suited_to(len(at), taken.times, step, context.timezone)
+        expectation, residuals = Expectation.fit(
+            *(z, states, terms.calendar(taken.times, len(at)), terms),
+            state_count=count,
+            may_predict=~is_rebuilt,  # Its values come from the others', and prove nothing of them.
+            least_error=np.maximum(TUNING.least_error, scale.resolution / 3),
+        )
+        least = (
+            np.array([context.least_deviation.get(tag, 0.0) for tag in rows.tags]) / scale.spread
+        )
+        least = np.maximum.reduce(
+            [least, scale.least_offset, _least_of_samples(z, scale, step, alpha)]
+        )
+        forecast = by_blocks(
+            lambda z, r: OwnForecast.fit(z, states, taken.follows, r), z, scale.resolution
+        )
+        limits = fit_limits(
+            *(z, residuals, HeldOut(expectation.errors, scale.resolution, least, forecast)),
+            *(states, taken.follows),
+            alpha=alpha,
+            step=step,
+            consecutive=consecutive,
+            margin=alarm_margin(consecutive),
+        )
+        limits = keeping("limits", limits, *TagLimits.names())
+        expectation = keeping(
+            "expectation", expectation, "errors", "average_error", "extrapolation"
+        )
+        is_input = np.isin(rows.tags, list(context.inputs))
+        follows_others = np.any([each.reliance.sum(axis=1) for each in expectation.regressions], 0)
+        limits = replace(limits, lack=np.where(follows_others[:, None], limits.lack, np.inf))
+        is_free = is_input & ~(follows_others & (limits.wander < TUNING.predicted))
+        steps, reasons = stated(limits.step, z, scale, is_free)
+        rests = keeping("rests", RestLimits.fit(taken.values.T), "limits")
+        return cls(
+            *(rows.tags, step, consecutive, scale, expectation),
+            *(keeping("forecast", forecast, "error"), limits, rests),
+            *(is_input, is_free, steps, tuple(reasons)),
+        )
 
     @property
-    def errors(self) -> np.ndarray:
-        """(tags, states): the typical size of a residual, in spreads."""
-        return np.array([predictor.error for predictor in self.predictors]).T
+    def is_predicted(self) -> np.ndarray:
+        """Whether each tag's residual is steady enough to measure a lasting offset by."""
+        return (self.limits.wander < TUNING.predicted) & ~self.is_free
 
-    def compare(
-        self,
-        values: np.ndarray,
-        states: np.ndarray,
-        times: np.ndarray | None,
-        memory: list[np.ndarray] | None = None,
-    ) -> ComparedRows:
-        """Compare `values`, in the tags' units, which follow the rows that left `memory`."""
-        z, rounding = self.scale.standardise(values, states), self.scale.rounding(values)
-        clock, errors = _clock(times, self.has_clock, len(states)), by_row(self.errors, states)
-        is_out, tame = np.isnan(z), np.clip(z, -_WIDEST, _WIDEST)
-        expected, doubt = np.empty(z.shape), np.empty(z.shape)
+    @property
+    def usual_ranges(self) -> np.ndarray:
+        """(2, tags): the low and the high end of each tag's usual values, in its units."""
+        states = np.arange(len(self.expectation.regressions))
+        low, high = (
+            self.scale.restore(self.expectation.of_states(e), states) for e in ("low", "high")
+        )
+        return np.array([np.fmin.reduce(low, axis=1), np.fmax.reduce(high, axis=1)])
 
-        def predict(rows: np.ndarray | slice, predictor: Predictor) -> None:
-            predicted, unsure = predictor.predict(
-                _at(tame, rows),
-                _at(clock, rows),
-                _at(is_out, rows),
-                None if rounding is None else _at(rounding, rows),
-            )
-            _put(expected, rows, predicted)
-            _put(doubt, rows, unsure)
 
-        for state, predictor in enumerate(self.predictors):
-            predict(_rows_in(states, state), predictor)
-        after = []
-        for last in memory or [0.0] * _ROUNDS:
-            now = np.where(is_out, 0.0, (tame - expected) / errors)
-            average = moving_average(now, _SUSPICION_ROWS, last)
-            after.append(average[:, -1].copy())
-            is_suspect = np.abs(average) > _SUSPECT_AVERAGE * self.average_error[:, None]
-            is_suspect = (is_suspect | (np.abs(now) > _SUSPECT_ROW)) & ~is_out
-            has_suspect = is_suspect.any(axis=0)
-            for state, predictor in enumerate(self.predictors):
-                if len(rows := np.flatnonzero(has_suspect & (states == state))):
-                    evidence = (now[:, rows] + average[:, rows]) * predictor.error[:, None]
-                    is_out[:, rows] |= predictor.culprits(evidence, is_suspect[:, rows])
-                    predict(rows, predictor)
-        return ComparedRows(z, expected, beyond(z - expected, -doubt, doubt), rounding, after)
+def alarm_margin(consecutive: int) -> float:
+    """The ratio to a limit that raises an alarm which needs so many flags in a row.
+
+    An average that grazes its limit by chance is flagged many times in a row, so flags in a row
+    confirm little by themselves.
+    """
+    return 1 + TUNING.margin_per_flag * min(consecutive - 1, 6)
 
 
 def _without_strays(
-    values: np.ndarray, states: np.ndarray, state_count: int, is_accepted: np.ndarray
+    values: np.ndarray, states: np.ndarray, count: int
 ) -> tuple[TagScale, np.ndarray]:
-    scale = TagScale.fit(values, states, state_count)
-    z = scale.standardise(values, states)
-    if (is_stray := strays(z, is_accepted)).any():
-        scale = TagScale.fit(values := np.where(is_stray, np.nan, values), states, state_count)
-        z = scale.standardise(values, states)
-    return scale, z
+    z, scales = empty_window(values.shape), []
+    for tags in blocks(values):
+        scale = TagScale.fit(own := values[tags], states, count)
+        if (is_stray := strays(standard := scale.standardise(own, states))).any():
+            scale = TagScale.fit(own := np.where(is_stray, np.nan, own), states, count)
+            standard = scale.standardise(own, states)
+        z[tags] = standard
+        scales.append(scale)
+    return joined(scales), z
 
 
-def _at(x: np.ndarray, rows: np.ndarray | slice) -> np.ndarray:
-    """As `x[:, rows]`, which would lay the result out row by row and slow all that follows."""
-    return x[:, rows] if isinstance(rows, slice) else x.take(rows, axis=1)
+def _least_of_samples(z: np.ndarray, scale: TagScale, step: int, alpha: float) -> np.ndarray:
+    """For a tag that holds a few scattered samples, as from a lab: how far the next one may lie.
 
-
-def _put(x: np.ndarray, rows: np.ndarray | slice, values: np.ndarray) -> None:
-    """As `x[:, rows] = values`, which for many rows is several times slower than tag by tag."""
-    if values.shape[1] < _MANY_ROWS:
-        x[:, rows] = values
-        return
-    for line, own in zip(x, values, strict=True):
-        line[rows] = own
-
-
-def _rows_in(states: np.ndarray, state: int) -> np.ndarray | slice:
-    is_own = states == state
-    return slice(None) if is_own.all() else np.flatnonzero(is_own)
-
-
-def _clock(times: np.ndarray | None, is_used: bool, rows: int) -> np.ndarray:
-    """The time of day as a sine and a cosine; zeros where it is not used or not known."""
-    if times is None or not is_used:
-        return np.zeros((CLOCK_TERMS, rows))
-    angle = times % DAY * (2 * np.pi / DAY)
-    return np.array([np.sin(angle), np.cos(angle)])
+    However many rows they fill, they count as so few values. It is 0 for any other tag.
+    """
+    least, period = np.zeros(len(z)), PARTS * Ladder.of(step).long
+    for tag in np.flatnonzero(~scale.is_switch & (period > PARTS)):
+        moves = np.abs(np.diff(z[tag]))
+        if 0 < len(moves := moves[moves > 0]) < 2 * z.shape[1] / period and np.median(moves) > 0.5:
+            least[tag] = -scipy.special.stdtrit(len(moves), alpha / 2)
+    return least

@@ -12,7 +12,7 @@ _DECIMAL_UNITS = (1e-4, 1e-3, 1e-2, 1e-1, 1.0)
 # A tag that never moved shows no resolution. This share of its value stands in.
 _RESOLUTION_OF_A_CONSTANT = 1e-3
 _FINEST_RESOLUTION = 1e-6
-_LEAST_COVERAGE = 0.2  # of a state's rows, for a tag to be watched in that state
+_LEAST_COVERAGE = 0.1  # of a state's rows, for a tag to be watched in that state
 # The least offset that counts, in steps of resolution. A switch has but one step to take.
 _LEAST_STEPS, _LEAST_STEPS_OF_A_SWITCH = 1.25, 0.75
 
@@ -36,7 +36,7 @@ class TagScale:
         for state in np.flatnonzero(np.bincount(states)):
             own = values.take(sample(np.flatnonzero(states == state)), axis=1)
             coverage = (~np.isnan(own)).mean(axis=1)
-            is_watched = coverage >= _LEAST_COVERAGE / 2
+            is_watched = coverage >= _LEAST_COVERAGE
             centre[is_watched, state] = quantiles(own[is_watched], [0.5])[0]
         some = sample(values)
         deviations = some - by_row(centre, sample(states))

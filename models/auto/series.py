@@ -1,12 +1,13 @@
 """Small operations along the rows of (tags, rows) arrays, in which NaN means missing."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
 import scipy
 
-BLOCKS = 5  # A training window is cut into so many stretches of time, each held out in turn.
+from .tuning import TUNING
+
 _SAMPLE_ROWS = 3_000  # Quantiles and variances are settled well before this.
 _SAMPLE_PLACES = np.sort(np.arange(_SAMPLE_ROWS) * 0.6180339887 % 1)
 _STRIDE = 8
@@ -95,17 +96,13 @@ def bucket_means(
     return _divided(totals[:, :whole], counts[:, :whole]), after
 
 
-def usual_peaks(x: np.ndarray, is_accepted: np.ndarray | bool) -> np.ndarray:
-    """Each tag's largest value outside its worst fifth of the time, which may hold an old fault.
-
-    For a tag that `is_accepted` it is a little above the largest of all: that is normal now.
-    """
-    slices = min(4 * BLOCKS, x.shape[1])
+def usual_peaks(x: np.ndarray) -> np.ndarray:
+    """Each tag's largest value outside its worst fold of the time, which may hold an old fault."""
+    slices = min(4 * TUNING.folds, x.shape[1])
     peaks = np.fmax(np.fmax.reduceat(x, np.arange(slices) * x.shape[1] // slices, axis=1), 0.0)
     apart = np.arange(slices) - np.arange(slices)[:, None]
-    is_outside = (apart < 0) | (apart >= slices // BLOCKS)
-    usual = (peaks[:, None] * is_outside).max(axis=2).min(axis=1)
-    return np.where(is_accepted, 1.1 * peaks.max(axis=1), usual)
+    is_outside = (apart < 0) | (apart >= slices // TUNING.folds)
+    return (peaks[:, None] * is_outside).max(axis=2).min(axis=1)
 
 
 def last_position(is_on: np.ndarray, before: int) -> np.ndarray:
@@ -113,14 +110,21 @@ def last_position(is_on: np.ndarray, before: int) -> np.ndarray:
     return np.maximum.accumulate(np.where(is_on, np.arange(len(is_on)), before))
 
 
-def latched(is_set: np.ndarray, holds: np.ndarray, was_on: np.ndarray | None) -> np.ndarray:
-    """On from where `is_set` for as long as it `holds`. `was_on` is each tag's state before."""
-    was_on = np.zeros(len(is_set), dtype=bool) if was_on is None else was_on
-    is_on = np.zeros(is_set.shape, dtype=bool)
-    for tag in np.flatnonzero(is_set.any(axis=1) | was_on):
-        raised = last_position(is_set[tag], -1 if was_on[tag] else -3)
-        is_on[tag] = raised > last_position(~holds[tag], -2)
-    return is_on
+def latched(is_set: np.ndarray, holds: np.ndarray, was_on: bool) -> np.ndarray:
+    """Of 1-D arrays: on from where `is_set`, or from before, for as long as it `holds`."""
+    return last_position(is_set, -1 if was_on else -3) > last_position(~holds, -2)
+
+
+def groups(codes: np.ndarray) -> Iterator[tuple[int, np.ndarray | slice]]:
+    """Each code that occurs, and its rows; as a slice where they lie together."""
+    for code in np.flatnonzero(np.bincount(codes)).tolist():
+        rows = np.flatnonzero(codes == code)
+        yield code, slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
+
+
+def at_rows(x: np.ndarray, rows: np.ndarray | slice) -> np.ndarray:
+    """As `x[..., rows]`, which would lay the result out row by row and slow all that follows."""
+    return x[..., rows] if isinstance(rows, slice) else x.take(rows, axis=-1)
 
 
 def _divided(total: np.ndarray, count: np.ndarray) -> np.ndarray:

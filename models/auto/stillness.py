@@ -1,4 +1,4 @@
-"""Notices a lively tag that has stuck at one value."""
+"""Notices a tag that has stuck at one value."""
 
 from dataclasses import dataclass
 
@@ -7,10 +7,8 @@ import numpy as np
 from ..method import Memory
 from ..packing import storable
 from .blocks import by_blocks
+from .tuning import TUNING
 
-# A tag that rested for a larger share of the training rows is a setting, and may rest for ever.
-_LONGEST_REST_OF_A_LIVELY_TAG = 0.02
-_RESTS = 5
 # Long enough for the pipeline, which knows the tag's whole past, to call it frozen first.
 _LEAST_ROWS = 100
 
@@ -35,8 +33,9 @@ class RestLimits:
         longest = np.zeros(values.shape[1])
         for tag, rests in cls(lowest, highest, longest).rests(values, {})[0].items():
             longest[tag] = rests.max()
-        is_lively = longest <= _LONGEST_REST_OF_A_LIVELY_TAG * len(values)
-        limits = np.where(is_lively, np.maximum(_RESTS * longest, _LEAST_ROWS), np.inf)
+        # A tag that rested for a fiftieth of the window is a setting, and may rest for ever.
+        limits = np.maximum(TUNING.brief_margin * longest, _LEAST_ROWS)
+        limits[longest > len(values) / 50] = np.inf
         return cls(lowest, highest, limits)
 
     def rests(self, values: np.ndarray, memory: Memory) -> tuple[dict[int, np.ndarray], Memory]:

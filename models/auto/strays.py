@@ -3,25 +3,23 @@
 import numpy as np
 
 from .series import quantiles, sample, usual_peaks
-
-_FAR = 5.0  # standard deviations, as the middle of a tag's values implies them
-_ONE_OFF = 2.0  # times as far as the tag went at any other time
-_EDGE = 0.02  # of the window
+from .tuning import TUNING
 
 
-def strays(z: np.ndarray, is_accepted: np.ndarray) -> np.ndarray:
+def strays(z: np.ndarray) -> np.ndarray:
     """Where `z`, in spreads from the centre, is far out, and only for a row or two or only once."""
+    outlying = TUNING.brief_margin
     sizes = np.abs(z)
     # An old fault may have widened the spread. It cannot widen the middle, unless that is flat.
     middle = quantiles(sample(sizes), [0.8])[0] / 1.28
-    far = _FAR * np.clip(middle, 0.4, 1.0)
-    usual = usual_peaks(sizes, is_accepted)
+    far = outlying * np.clip(middle, 0.4, 1.0)
+    usual = usual_peaks(sizes)
     # What is there at an end of the window may be a trend, and no excursion.
-    edge = max(round(_EDGE * z.shape[1]), 1)
+    edge = max(z.shape[1] // 50, 1)
     at_ends = np.fmax.reduce(np.c_[sizes[:, :edge], sizes[:, -edge:]], axis=1, initial=0.0)
-    has_one_off = np.fmax.reduce(sizes, axis=1) > _ONE_OFF * np.maximum(usual, at_ends)
+    has_one_off = np.fmax.reduce(sizes, axis=1) > TUNING.lasting_margin * np.maximum(usual, at_ends)
     is_stray = sizes > np.where(has_one_off, np.maximum(far, usual), np.inf)[:, None]
-    tags, rows = np.divmod(np.flatnonzero(sizes > _FAR), z.shape[1])
+    tags, rows = np.divmod(np.flatnonzero(sizes > outlying), z.shape[1])
     around = z[tags[:, None], np.clip(rows[:, None] + np.arange(-2, 3), 0, z.shape[1] - 1)]
-    is_stray[tags, rows] |= np.abs(z[tags, rows] - quantiles(around, [0.5])[0]) > _FAR
+    is_stray[tags, rows] |= np.abs(z[tags, rows] - quantiles(around, [0.5])[0]) > outlying
     return is_stray

@@ -52,3 +52,18 @@ def fingerprint_of_handling(db: DuckDBPyConnection, until: datetime) -> str:
     sql = """SELECT bit_xor(hash(case_id, status, owner, work_order, outcome)) FROM cases
              WHERE ended_at <= ?"""
     return str(db.execute(sql, [until]).fetchall()[0][0])
+
+
+def read_ends(db: DuckDBPyConnection, ids: Sequence[str]) -> dict[str, tuple[int, str]]:
+    """For those of these cases that have ended: the stamp of the end, and the outcome."""
+    sql = """SELECT case_id, epoch_us(ended_at), outcome FROM cases
+             WHERE ended_at IS NOT NULL AND list_contains(?, case_id)"""
+    return {key: (end, outcome) for key, end, outcome in db.execute(sql, [list(ids)]).fetchall()}
+
+
+def remove_joined_cases(db: DuckDBPyConnection) -> None:
+    """Remove the open process cases whose alarm has since joined another case."""
+    db.execute(
+        """DELETE FROM cases WHERE kind = 'process' AND ended_at IS NULL
+           AND case_id NOT IN (SELECT case_id FROM alarms WHERE case_id IS NOT NULL)"""
+    )

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from datetime import datetime
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
@@ -35,6 +36,9 @@ from ..snapshot.recent import results_attached
 from .thinning import outworn_checkpoints
 from .unpublished import note_unpublished
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _BY_ROW = (SCORES, STATISTICS, CONTRIBUTIONS, RESIDUALS)
 _OTHERS = (CASES, ALARMS, MODELS, FITTED, SENSITIVITY, DRIFTS, CHECKS, CHECKPOINTS)
 _RESULTS = (*_BY_ROW, *_OTHERS)
@@ -65,6 +69,18 @@ def replace_residuals(db: DuckDBPyConnection, tables: Sequence[pa.Table]) -> Non
         starts = {rows["monitor"][0].as_py(): rows["ts"][0].as_py() for rows in tables}
         db.execute(f"DELETE FROM residuals WHERE {_from_each(starts)}")
         insert(db, RESIDUALS, pa.concat_tables(tables))
+
+
+def read_residuals(
+    db: DuckDBPyConnection, monitor: str, tags: Sequence[str], start: int, end: int
+) -> "pd.DataFrame":
+    """A monitor's hours of these tags from the stamp `start` up to `end`, with `ts` as a stamp."""
+    sql = f"""SELECT epoch_us(ts) AS ts, tag, actual, expected FROM residuals
+              WHERE monitor = ? AND list_contains(?, tag)
+                  AND residuals.ts >= make_timestamptz({start}::BIGINT)
+                  AND residuals.ts < make_timestamptz({end}::BIGINT)
+              ORDER BY 1, 2"""
+    return db.execute(sql, [monitor, list(tags)]).to_arrow_table().to_pandas()
 
 
 def latest_cursor(db: DuckDBPyConnection, monitor: str) -> bytes | None:
@@ -159,7 +175,7 @@ def _delete_after(db: DuckDBPyConnection, monitor: str, ts: datetime, *, is_sett
     of_training = "stage IN ('prefilter', 'partition', 'train')"
     conditions = {
         **dict.fromkeys((FITTED, SENSITIVITY, DRIFTS), f"ts {later} $ts"),
-        CASES: "started_at >= $ts",
+        CASES: "ended_at IS NULL OR ended_at >= $ts",
         ALARMS: "started_at >= $ts",
         MODELS: f"trained_to {later} $ts",
         CHECKS: f"ts {later} $ts OR (ts = $ts AND NOT {of_training})",

@@ -1,5 +1,6 @@
 """Hourly means of what each tag read and of what was expected of it."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,24 @@ import pyarrow as pa
 
 from ...storage.series import HOUR
 from ..score import ScoredStep
+
+# From tags and the stamps `[start, end)` to a frame of `ts` (a stamp), `tag`, `actual`, `expected`.
+ReadResiduals = Callable[[Sequence[str], int, int], pd.DataFrame]
+
+
+def with_step(stored: ReadResiduals, new: pa.Table | None) -> ReadResiduals:
+    """A reader of the `stored` hours and of the `new` ones, which are not stored yet."""
+
+    def read(tags: Sequence[str], start: int, end: int) -> pd.DataFrame:
+        if not new:
+            return stored(tags, start, end)
+        own = (
+            new.drop_columns("monitor").set_column(0, "ts", new["ts"].cast(pa.int64())).to_pandas()
+        )
+        first, own = own["ts"].min(), own[own["tag"].isin(tags) & own["ts"].between(start, end - 1)]
+        return pd.concat([stored(tags, start, min(end, first)), own]) if start < first else own
+
+    return read
 
 
 def hourly_residuals(step: ScoredStep) -> tuple[pa.Table | None, Any]:

@@ -13,6 +13,12 @@ def local_time(moment: datetime, timezone: str) -> str:
     return f"{moment.astimezone(ZoneInfo(timezone)):%Y-%m-%d %H:%M}"
 
 
+def local_day(moment: datetime, timezone: str, now: datetime) -> str:
+    """`10 October` in a zone, with the year if that is more than half a year from `now`."""
+    day = moment.astimezone(ZoneInfo(timezone))
+    return f"{day.day} {day:%B}" + (f" {day.year}" if abs((moment - now).days) > 183 else "")
+
+
 def rough_duration(duration: timedelta) -> str:
     """`40 min`, `5.5 h`, `12 days`."""
     seconds = abs(duration.total_seconds())
@@ -55,15 +61,17 @@ def past_limit(tag: str, actual: float, limit: float, tags: Mapping[str, TagReco
     return f"{tag_name(tag, tags)} read {read}, {side} its limit of {bound}"
 
 
-def _amounts(tag: str, one: float, other: float, tags: Mapping[str, TagRecord]) -> tuple[str, str]:
+def amount(tag: str, value: float, tags: Mapping[str, TagRecord], *, digits: int) -> str:
+    """`7.3 °C`, with so many significant `digits`, or all those before the point."""
     unit = tags[tag].unit if tag in tags else None
+    is_whole = 10**digits <= abs(float(f"{value:.{digits}g}")) < 1e12
+    number = f"{value:,.0f}" if is_whole else f"{value:.{digits}g}"
+    return f"{number} {unit}" if unit else number
+
+
+def _amounts(tag: str, one: float, other: float, tags: Mapping[str, TagRecord]) -> tuple[str, str]:
     digits = next((n for n in range(3, 8) if f"{one:.{n}g}" != f"{other:.{n}g}"), 3)
-
-    def amount(value: float) -> str:
-        number = f"{value:,.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
-        return f"{number} {unit}" if unit else number
-
-    return amount(one), amount(other)
+    return amount(tag, one, tags, digits=digits), amount(tag, other, tags, digits=digits)
 
 
 def alarm_line(alarm: AlarmRecord, timezone: str) -> str:

@@ -4,6 +4,7 @@ import json
 from datetime import UTC, datetime
 from typing import Any
 
+from ..common.verdicts import CONFIRM
 from .monitor_run import MonitorRun
 
 BEGINNING = datetime(1900, 1, 1, tzinfo=UTC)
@@ -14,6 +15,8 @@ _DEFINING = (
     "own_checks",
     "limits",
     "least_deviation",
+    "inputs",
+    "counters",
     "schedule",
 )
 
@@ -32,11 +35,24 @@ def basis_of(run: MonitorRun, own_checks: str) -> str:
             [label.started_at, label.ended_at, label.kind, *filter(None, [label.alarm_tag])]
             for label in run.labels
         ],
+        # A confirmation reaches back to the start of its case.
+        "verdicts": [
+            [
+                v.started_at if v.action == CONFIRM else v.at,
+                v.action,
+                v.tag,
+                v.started_at,
+                v.seen_until,
+            ]
+            for v in run.verdicts
+        ],
         "decisions": [
             [decision.effective_at, position, decision.action, decision.model_id]
             for position, decision in enumerate(run.decisions)
         ],
         "own_checks": own_checks,
+        "inputs": run.selection.inputs,
+        "counters": run.selection.counters,
         "limits": run.selection.limits,
         "least_deviation": run.selection.least_deviation,
         # For the default monitor, a key that is written differs from its default even if equal.
@@ -54,7 +70,10 @@ def outdated_from(stored: str | None, present: str) -> datetime | None:
     if stored is None:
         return BEGINNING
     old, new = json.loads(stored), json.loads(present)
-    old.setdefault("schedule", new["schedule"])  # Format 1 lacks some of the keys.
+    old.setdefault("schedule", new["schedule"])  # Earlier formats lack some of the keys.
+    if "verdicts" not in old:  # Their verdicts were labels, which are compared anyway.
+        starts = {(label[0], *label[3:]) for label in old["labels"]}
+        old["verdicts"] = [v for v in new["verdicts"] if {(v[3], v[2]), (v[3],)} & starts]
     if any((old.get(key) or None) != (new[key] or None) for key in _DEFINING):
         return BEGINNING
     # A tag that joins arrives as changed data, but one that leaves does not.
@@ -81,4 +100,4 @@ def can_go_on(stored: str | None, present: str) -> bool:
 
 
 def _entries(basis: dict[str, Any]) -> set[tuple]:
-    return {tuple(entry) for entry in (*basis["labels"], *basis["decisions"])}
+    return {tuple(entry) for entry in (*basis["labels"], *basis["verdicts"], *basis["decisions"])}

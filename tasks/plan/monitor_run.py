@@ -1,101 +1,35 @@
-"""One monitor's way through data time: where it is, and what is due next."""
+"""One monitor's way through data time: what is due next, and where a step must stop."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
 
-from ...config.monitor import MonitorSettings
-from ...models.monitor import Monitor
-from ...storage.schema.data_tables import TagRecord
-from ...storage.schema.journal_tables import Decision, Label
-from ...storage.schema.result_tables import CheckpointRecord
 from ..common.ids import time_of
-from ..common.selection import Selection
-from ..common.wording import local_time
 from . import adoption
-from .cursor import Cursor
-from .timeline import Timeline
+from .monitor_state import MonitorState
 
-_CALM_THAT_ENDS_AN_ALARM_PERIOD = timedelta(days=1)
 _CELLS_OF_A_CALM_STEP, _MOST_STOPS = 1_200_000, 4
 
 
 @dataclass(frozen=True, eq=False)
-class MonitorRun:
+class MonitorRun(MonitorState):
     """A monitor at one point of a run. Stages hand on a new one. Rows are those of its grid."""
 
-    name: str
-    settings: MonitorSettings
-    selection: Selection
-    tags: Mapping[str, TagRecord]
-    timeline: Timeline
-    end: int  # Rows before this are ready to be scored.
-    labels: Sequence[Label]
-    decisions: Sequence[Decision]
-    cursor: Cursor
-    model: Monitor | None = None
-    pauses_from: datetime | None = None  # From this data time on, it stops short of a training.
-
-    @property
-    def now(self) -> datetime:
-        """The data time of the cursor."""
-        return self.timeline.time(self.cursor.row)
-
-    @property
-    def trained_to(self) -> datetime | None:
-        """Where the training window of the model in service ends."""
-        return time_of(self.cursor.model_id) if self.cursor.model_id else None
-
-    @property
-    def is_in_alarm(self) -> bool:
-        """Whether any of its alarms is open."""
-        return bool(self.cursor.episode) or any(alarm.is_open for alarm in self.cursor.tag_alarms)
-
-    @property
-    def rows_left(self) -> int:
-        """How many rows wait to be scored."""
-        return max(self.end - self.cursor.row, 0)
+    new_normal: Sequence[str] = ()  # Tags whose change is to be learnt by a training at the cursor.
 
     @property
     def is_due(self) -> bool:
-        """Whether a training or a decision waits at the cursor."""
-        return not self.cursor.is_settled and bool(self.training_cause() or self.decisions_due())
+        """Whether a training, an adoption, a verdict or a decision waits at the cursor."""
+        if self.cursor.is_settled:
+            return False
+        has_verdict = any(at == self.cursor.row for at, _ in self.endings())
+        return has_verdict or bool(
+            self.training_cause() or self.decisions_due() or adoption.alarms_due(self)
+        )
 
     @property
     def is_paused(self) -> bool:
         """Whether it has come to a training that is put off."""
         return self.pauses_from is not None and self.now >= self.pauses_from and self.is_due
-
-    @property
-    def calm_rows(self) -> int:
-        """So many rows without an alarm end an alarm period."""
-        calm = _CALM_THAT_ENDS_AN_ALARM_PERIOD // self.timeline.interval
-        return max(calm, self.timeline.off_delay)
-
-    @property
-    def window_start(self) -> int:
-        """The row at which the training window that ends at the cursor opens."""
-        row = self.cursor.row
-        return min(max(row - self.timeline.window, self.timeline.start), row)
-
-    def local_time(self, row: int | None = None) -> str:
-        """When a row starts, by default the cursor's, as the site's clocks show it."""
-        moment = self.now if row is None else self.timeline.time(row)
-        return local_time(moment, self.selection.timezone)
-
-    def checkpoint(self, *, is_kept: bool = True) -> CheckpointRecord:
-        """The cursor as it is stored. One that `is_kept` outlasts later ones."""
-        return CheckpointRecord(
-            monitor=self.name,
-            ts=self.now,
-            is_settled=self.cursor.is_settled,
-            is_kept=is_kept,
-            cursor=self.cursor.to_bytes(),
-        )
-
-    def decisions_due(self) -> list[Decision]:
-        """The decisions that take effect at the cursor, in the order entered."""
-        return [entry for entry in self.decisions if self._row_of(entry) == self.cursor.row]
 
     def training_cause(self) -> str | None:
         """Why a candidate is to be trained at the cursor, if one is."""
@@ -106,7 +40,8 @@ class MonitorRun:
             cause = "schedule" if self.cursor.model_id else "first"
         elif row == self.cursor.takeover and self.timeline.every:
             cause = "upgrade"
-        if adoption.ripe_alarms(self) or adoption.is_period_ripe(self, is_training=bool(cause)):
+        is_relearning = bool(self.new_normal and self.timeline.every)
+        if is_relearning or adoption.is_period_due(self, is_training=bool(cause)):
             return "adoption"
         return cause or ("manual" if self.is_chosen else None)
 
@@ -156,8 +91,9 @@ class MonitorRun:
             timeline.adopt_after and row + timeline.adopt_after,
             *self.stops_for_new_alarms()[-1:],
             self.cursor.takeover,
-            *map(self._row_of, self.decisions),
+            *map(self.row_of, self.decisions),
             *self._chosen_rows(),
+            *(at for at, _ in self.endings()),
         ]
         return min(stop for stop in stops if stop is not None and stop > row)
 
@@ -167,9 +103,6 @@ class MonitorRun:
         rows = ((self.timeline.row_from(moment), moment) for moment in moments)
         first, time = self.timeline.first_training, self.timeline.time
         return [row for row, moment in rows if row >= first and time(row) == moment]
-
-    def _row_of(self, decision: Decision) -> int:
-        return self.timeline.row_from(decision.effective_at)
 
 
 def due_next(runs: Sequence[MonitorRun]) -> list[MonitorRun]:

@@ -19,7 +19,7 @@ from ...storage.repositories.monitors import read_monitors
 from ...storage.repositories.tags import read_columns
 from ...storage.repositories.unpublished import note_unpublished
 from ...storage.schema.data_tables import TagRecord
-from ...storage.schema.journal_tables import Decision, Label
+from ...storage.schema.journal_tables import CaseEntry, Decision, Label
 from ...storage.schema.result_tables import ChangeRecord, CheckRecord
 from ...storage.series import to_stamp
 from ..align import Grid
@@ -33,6 +33,7 @@ from .cursor import Cursor
 from .gate import PLAN
 from .monitor_run import MonitorRun
 from .timeline import Timeline
+from .verdicts import verdicts_of
 
 _RECOMPUTING_FROM = "unfinished_redo"
 
@@ -52,6 +53,7 @@ def plan(
     grids: Mapping[str, Grid],
     labels: Sequence[Label],
     decisions: Sequence[Decision] = (),
+    case_entries: Sequence[CaseEntry] = (),
     *,
     own_checks: str = "",
     is_file_missing: bool = False,
@@ -72,7 +74,7 @@ def plan(
     labels = [label if label.monitor else with_known_end(label, alarms) for label in labels]
     selections, checks = _selections(site, tags, is_file_missing)
     fresh = [
-        _at_the_start(site, name, selection, tags, grids[name], labels, decisions)
+        _at_the_start(site, name, selection, tags, grids[name], labels, decisions, case_entries)
         for name, selection in selections.items()
         if name in grids
     ]
@@ -164,6 +166,7 @@ def _at_the_start(
     grid: Grid,
     labels: Sequence[Label],
     decisions: Sequence[Decision],
+    case_entries: Sequence[CaseEntry],
 ) -> MonitorRun:
     settings = site.monitors[name]
     timeline = Timeline.of(settings, grid.start, grid.interval, site.timezone)
@@ -177,6 +180,7 @@ def _at_the_start(
         labels=labels_of(name, labels),
         decisions=[decision for decision in decisions if decision.monitor == name],
         cursor=Cursor(),
+        verdicts=verdicts_of(name, case_entries, labels),
     )
 
 
@@ -186,9 +190,9 @@ def _changed_data(run: MonitorRun, changes: Sequence[ChangeRecord]) -> list[date
 
 
 def _kept_until(db: DuckDBPyConnection, run: MonitorRun) -> datetime | None:
-    """Up to when the default monitor of format 1 published this history, which cannot be had again.
+    """Up to when an earlier release's default monitor published this history.
 
-    Only a backfill reaches back beyond that.
+    That cannot be had again, so only a backfill reaches back beyond it.
     """
     blob = monitor_results.latest_cursor(db, run.name) if run.settings.judges_tags else None
     cursor = Cursor.from_bytes(blob) if blob else Cursor()
@@ -206,7 +210,7 @@ def _resumed(
         cursor = held.cursor
     else:
         blob = monitor_results.rewind(db, run.name, stale_from)
-        cursor = Cursor.from_bytes(blob) if blob else Cursor()
+        cursor = Cursor.from_bytes(blob, run.timeline, run.selection.limits) if blob else Cursor()
     if not (run.settings.judges_tags and cursor.model_id):
         cursor = replace(cursor, takeover=None)
     if held and held.cursor.model_id == cursor.model_id:

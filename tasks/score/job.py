@@ -72,7 +72,7 @@ class ScoredRows:
         )
         tags, expected, is_aside = self.tags, self.expected, rows[:, None]
         if tags:
-            flags = {"is_alarm": tags.is_alarm & ~is_aside, "is_high": tags.is_high & ~is_aside}
+            flags = {name: vars(tags)[name] & ~is_aside for name in ("is_alarm", "is_high")}
             tags = replace(tags, ratio=np.where(is_aside, np.nan, tags.ratio), **flags)
         if expected is not None:
             expected = expected.drop(self.scores["ts"].filter(rows).to_pandas(), errors="ignore")

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ...storage.schema.result_tables import CheckRecord
-from ...storage.series import MICROSECOND
+from ...storage.series import MICROSECOND, to_stamp
 from ..common.executor import Executor
 from ..common.gates import stopped_monitors
 from ..common.own_suites import OwnSuite
@@ -31,6 +32,16 @@ class ScoredStep:
     def monitor(self) -> str:
         """The monitor's name."""
         return self.run.name
+
+    @property
+    def interval(self) -> int:
+        """The time between rows, in microseconds."""
+        return self.run.timeline.interval // MICROSECOND
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        """Of its rows, in microseconds since 1970."""
+        return to_stamp(self.run.now) + np.arange(len(self.rows.reason)) * self.interval
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """Fits one candidate and measures it. Pure, so that it can run on any thread or worker."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import timedelta
 
 import pandas as pd
 
@@ -28,6 +29,9 @@ class TrainingJob:
     rows: ModelInput
     left_out: Exclusions
     least_deviation: Mapping[str, float]
+    inputs: Sequence[str]
+    timezone: str
+    reference_age: timedelta  # How far back the default monitor measures drift.
     previous: Monitor | None  # The model in service.
     must_match_it: bool
     baseline: WindowLevels | None
@@ -66,14 +70,6 @@ def _fit(job: TrainingJob) -> Candidate:
     kept_share = float(rows.has_data.sum() / every_row.has_data.sum())
     if not rows.has_data.any():
         return Candidate(kept_share=kept_share)
-    if not (cells := job.left_out.cells).empty:
-        values = rows.values.copy(deep=False)
-        values[cells.columns] = values[cells.columns].mask(cells)
-        # A tag that is left with too few rows would drop out of the model, and its alarm with it.
-        shares = values[cells.columns].count() / rows.values[cells.columns].count().clip(lower=1)
-        is_offered = rows.values[cells.columns].count() > 0
-        kept_share = float(min([kept_share, *shares[is_offered]]))
-        rows = replace(rows, values=values)
 
     def fit(part: ModelInput) -> Monitor:
         monitor = make_monitor(job.settings.method, **job.settings.method_settings)
@@ -83,7 +79,10 @@ def _fit(job: TrainingJob) -> Candidate:
             previous=job.previous,
             accepted=job.left_out.accepted,
             least_deviation=job.least_deviation,
-            reference_age=job.settings.baseline_age,
+            reference_age=job.reference_age,
+            faulty=job.left_out.cells.reindex(part.values.index),
+            inputs=job.inputs,
+            timezone=job.timezone,
         )
 
     try:

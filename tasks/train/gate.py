@@ -10,7 +10,7 @@ from ..common.gates import RAN_TO_ITS_END, Gate, Subject, expect
 from ..common.ids import stable_id
 from ..common.wording import actual_beside_expected, listed, local_time, tag_name
 from ..partition import check_states
-from ..plan import MonitorRun, is_period_overdue, ripe_alarms
+from ..plan import MonitorRun, is_period_overdue
 from ..prefilter import check_tags
 from .candidate import Candidate
 from .window import LEAST_SHARE_OF_ROWS
@@ -161,10 +161,12 @@ def _facts(attempt: Attempt) -> dict[str, Any]:
     if attempt.baseline_to:
         facts["drifted_tags"] = len(candidate.drifts)
         facts["drift"] = _drifts_in_words(run, candidate, attempt.baseline_to)
-    if alarms := ripe_alarms(run):
-        began = run.timeline.row_of_stamp(min(alarm.started_at for alarm in alarms))
-        tags = listed([tag_name(alarm.tags[0], run.tags) for alarm in alarms])
-        facts |= {"in_alarm_since": run.local_time(began), "alarm": f"The alarm on {tags}"}
+    if lost := [
+        c for c in run.cursor.cases if not c.verdict and set(run.new_normal) & set(c.weights)
+    ]:
+        began = run.timeline.row_of_stamp(lost[-1].spells[-1].started_at)
+        tags = listed([tag_name(tag, run.tags) for tag in run.new_normal])
+        facts |= {"in_alarm_since": run.local_time(began), "alarm": f"The change in {tags}"}
     elif attempt.cause == "adoption" and (period := run.cursor.alarm_period):
         facts |= {"in_alarm_since": run.local_time(period[0]), "alarm": "The alarm"}
     return facts

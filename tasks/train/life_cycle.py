@@ -7,11 +7,12 @@ from typing import Any
 from duckdb import DuckDBPyConnection
 
 from ...models import load_monitor
+from ...models.alarms import WHOLE
 from ...storage.repositories.models import StoredFit, mark_in_service, read_fitted
 from ...storage.schema.journal_tables import Decision
 from ...storage.schema.result_tables import CheckRecord
 from ..common.gates import Subject
-from ..plan import MonitorRun, ripe_alarms
+from ..plan import MonitorRun
 from .gate import Attempt
 
 _NOUNS = {"approve": "approval", "pin": "pin"}
@@ -26,8 +27,6 @@ def apply_decisions(
     Also returns the approvals and pins, for the gate that tells of those which no longer apply.
     """
     decisions, choices = run.decisions_due(), []
-    adopted = {alarm.key: run.cursor.row for alarm in ripe_alarms(run)}
-    run = _with_cursor(run, adopted_at={**run.cursor.adopted_at, **adopted})
     if not any(decision.action == "retrain" for decision in decisions):
         decisions.insert(0, Decision(monitor=run.name, action="retrain", effective_at=run.now))
     for decision in decisions:
@@ -46,7 +45,7 @@ def apply_decisions(
                 run = _with_cursor(run, is_pinned=False)
             case "rollback" if len(served) > 1:
                 run = _in_service(db, _with_cursor(run, served=served[:-1]), served[-2])
-    return _with_cursor(run, is_settled=True), choices
+    return replace(_with_cursor(run, is_settled=True), new_normal=()), choices
 
 
 def _obstacle(fitted: StoredFit | None, decision: Decision) -> str | None:
@@ -109,8 +108,9 @@ def _in_service(db: DuckDBPyConnection, run: MonitorRun, model_id: str) -> Monit
     mark_in_service(db, model_id, run.now)
     trained_to = run.timeline.row_from(fitted.trained_to)
     if fitted.cause == "adoption" and trained_to > cursor.normal_from:
-        period = [cursor.row, cursor.row] if cursor.episode else None
-        cursor = replace(cursor, normal_from=trained_to, paused=0, alarm_period=period)
+        period = [cursor.row, cursor.row] if cursor.is_whole_in_alarm else None
+        cases = [c.with_spells([WHOLE], is_learnt=True) if c.is_active else c for c in cursor.cases]
+        cursor = replace(cursor, normal_from=trained_to, paused=0, alarm_period=period, cases=cases)
     return replace(run, cursor=cursor, model=load_monitor(fitted.model))
 
 

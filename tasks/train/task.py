@@ -33,6 +33,7 @@ from .candidate import TrainingJob, fit_candidate
 from .exclusions import baseline_from, exclusions
 from .gate import DECISIONS, WINDOW, Attempt, check_candidates
 from .life_cycle import apply_decisions, reason_of
+from .settling import settle_cases
 from .window import shortage, training_rows
 
 
@@ -47,7 +48,7 @@ class TrainedBatches:
 
 def train(store: WorkStore, batches: Sequence[Batch], executor: Executor) -> TrainedBatches:
     """Do whatever is due at these monitors' cursors, and store it in one transaction."""
-    due = [batch for batch in batches if batch.run.is_due]
+    due = [replace(batch, run=settle_cases(batch.run)) for batch in batches if batch.run.is_due]
     if not due:
         return TrainedBatches(list(batches), [], [])
     wanted, skipped = [], []
@@ -97,6 +98,9 @@ def _job(
         rows,
         exclusions(run, rows),
         run.selection.least_deviation,
+        run.selection.inputs,
+        run.selection.timezone,
+        reference_age=run.now - baseline_from(run),
         previous=run.model,
         # The default monitor's limits come from held-out rows already.
         must_match_it=cause == "schedule" and not run.settings.judges_tags,
