@@ -62,7 +62,11 @@ def describe(normal: Normal, rows: TakenRows, offsets: np.ndarray, memory: Memor
         is_faulty=np.isin(normal.tags, memory.get("faulty", [])),
     )
     sure = beyond(residuals := z - expected, -doubt, doubt)
-    lasting = describe_lasting(z, sure, ladder, memory.get("lasting", {}))
+    ordinary = np.minimum(
+        limits.offset[0],
+        np.maximum(TUNING.brief_margin * limits.wander, TUNING.least_offset)[:, None],
+    )
+    lasting = describe_lasting(z, sure, ladder, memory.get("lasting", {}), ordinary)
     means = Parts.of(np.array([residuals, z]), ladder.long, ladder.recent // 2, memory.get("means"))
     typical = np.sort(means.last(PARTS)[:, 0], axis=0)[PARTS // 2 - 1 : PARTS // 2 + 1].mean(axis=0)
     is_back = typical * offsets[:, None] < TUNING.back * offsets[:, None] ** 2

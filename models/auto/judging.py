@@ -45,6 +45,7 @@ def judge(
             is_joined=rows.is_joined,
             consecutive=normal.consecutive,
             margin=alarm_margin(normal.consecutive),
+            pause=(PARTS + 2) * Ladder.of(normal.step).long,
         )
         trouble = replace(trouble, offset=float(offsets[tag] * bool(described.adopted[tag, -1])))
         after |= {} if trouble.is_over else {normal.tags[tag]: trouble}

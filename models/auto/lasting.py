@@ -83,9 +83,16 @@ class Lasting:
 
 
 def describe_lasting(
-    z: np.ndarray, residuals: np.ndarray, ladder: Ladder, memory: Memory
+    z: np.ndarray,
+    residuals: np.ndarray,
+    ladder: Ladder,
+    memory: Memory,
+    limit: np.ndarray | float = np.inf,
 ) -> Lasting:
-    """Of tags `z` and their `residuals`, which follow the rows that left `memory`."""
+    """Of tags `z` and their `residuals`, which follow the rows that left `memory`.
+
+    What was past the `limit` on an offset does not count as usual, so a fault hides no second one.
+    """
     residuals = np.clip(residuals, -4 * TUNING.widest, 4 * TUNING.widest)  # or spikes would hold
     short = Parts.of(np.array([residuals, z]), ladder.short, 2 * PARTS + 1, memory.get("short"))
     (hours, own), (before, own_before) = (
@@ -95,7 +102,8 @@ def describe_lasting(
     jump = np.minimum(own + own_before, hours + np.minimum(before, 0))
 
     long = Parts.of(residuals, ladder.long, ladder.recent + PARTS, memory.get("long"))
-    earlier = np.sort(sliding_window_view(long.means[:, :-PARTS], ladder.recent, axis=1))
+    ordinary = np.where(np.abs(long.means) > limit, np.nan, long.means)
+    earlier = np.sort(sliding_window_view(ordinary[:, :-PARTS], ladder.recent, axis=1))
     known, offset = (~np.isnan(earlier)).sum(axis=2, keepdims=True), long.held()
     places = np.rint(np.maximum(known - 1, 0) * np.array([TUNING.usual, 1 - TUNING.usual]))
     usual = np.where(known >= 2 * PARTS, np.take_along_axis(earlier, places.astype(int), 2), np.nan)

@@ -150,7 +150,9 @@ class AutoModel:
     def forgetting(self, memory: Memory, tags: Iterable[str]) -> Memory:
         """`memory`, in which these tags are no longer off."""
         troubles = dict(memory.get("troubles", {}))
-        troubles |= {tag: replace(troubles[tag], worst=None) for tag in troubles.keys() & tags}
+        troubles |= {
+            tag: replace(troubles[tag], worst=None, told=0.0) for tag in troubles.keys() & tags
+        }
         return memory | {"troubles": troubles}
 
     def _with(self, memory: Memory, troubles: Mapping[str, Trouble]) -> Memory:

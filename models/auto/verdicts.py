@@ -9,7 +9,7 @@ from ..changes import Change
 from ..engine.runs import run_lengths
 from ..packing import storable
 from .lasting import PARTS
-from .series import latched
+from .series import last_position, latched
 from .tuning import TUNING
 
 STATISTICS = (
@@ -24,6 +24,7 @@ CHANGES = np.array(
 _HELD, _OFFSET = slice(2, 8), STATISTICS.index("offset")
 # These say nothing of whether a tag is back: its typical offset speaks for them.
 _SUPERSEDED = [STATISTICS.index(name) for name in ("hours", "jump", "change")]
+_LONG_AGO = 2**40  # rows
 
 
 @storable
@@ -37,6 +38,8 @@ class Trouble:
     is_alarm: bool = False
     runs: tuple[int, int] = (0, 0)  # flags in a row: past the margin, and gross
     worst: np.ndarray | None = None  # while it is off: the largest that each ratio has been
+    told: float = 0.0  # while it is off: the largest ratio of its alarms
+    calm: int = 0  # rows since its latest alarm
     allowed: np.ndarray | None = None  # after an adoption: the ratios that raise nothing
     offset: float = 0.0  # after an adoption: the offset that raises nothing, in the tag's units
 
@@ -48,9 +51,8 @@ class Trouble:
 
     def adopted(self, offset: float) -> "Trouble":
         """With its alarm ended, and what it has shown in the latest period raising no other."""
-        return replace(
-            self, is_held=False, is_alarm=False, allowed=self.peaks.max(axis=1), offset=offset
-        )
+        ended = replace(self, is_held=False, is_alarm=False, told=1.0, calm=_LONG_AGO)
+        return replace(ended, allowed=self.peaks.max(axis=1), offset=offset)
 
 
 @dataclass(frozen=True)
@@ -73,10 +75,13 @@ def follow(
     is_joined: np.ndarray,
     consecutive: int,
     margin: float,
+    pause: int,
 ) -> tuple[TagRows, Trouble]:
     """Take a tag through rows in which its statistics had these `ratios` to their limits.
 
     `displacement` is, for each long part, its typical offset over the least that keeps it off.
+    After a `pause` of so many rows, a tag that has not been back raises a new alarm only if it
+    is worse than before.
     """
     begins = np.flatnonzero(np.diff(part_of_row, prepend=-1))
     tops = np.zeros((len(STATISTICS), part_of_row[-1] + 1))
@@ -101,9 +106,9 @@ def follow(
 
     lately[_SUPERSEDED], lately[_OFFSET] = 0.0, displacement[: lately.shape[1]]
     stays, worst = _until_back(lately, np.bincount(part_of_row, is_alarm) > 0, trouble.worst)
-    rows = TagRows(
-        ratios, is_alarm & ~is_missing, runs[1] >= consecutive, is_alarm | stays[part_of_row]
-    )
+    is_off = is_alarm | stays[part_of_row]
+    is_news, told, calm = _only_news(trouble, is_alarm, is_off, ratio, pause)
+    rows = TagRows(ratios, is_news & ~is_missing, runs[1] >= consecutive, is_off)
     return rows, replace(
         trouble,
         peaks=peaks[:, -(PARTS + 2) :].copy(),
@@ -111,8 +116,26 @@ def follow(
         is_alarm=bool(is_alarm[-1]),
         runs=tuple(min(int(each[-1]), consecutive) for each in runs),
         worst=worst,
+        told=told,
+        calm=calm,
         allowed=allowed,
     )
+
+
+def _only_news(
+    trouble: Trouble, is_alarm: np.ndarray, is_off: np.ndarray, ratio: np.ndarray, pause: int
+) -> tuple[np.ndarray, float, int]:
+    """The rows of `is_alarm` that tell something, and the `told` and `calm` to go on from."""
+    is_news, told, last = is_alarm.copy(), trouble.told, -1 - trouble.calm
+    back_at = last_position(~is_off, -2 * _LONG_AGO)
+    for start, end in np.flatnonzero(np.diff(is_alarm, prepend=False, append=False)).reshape(-1, 2):
+        told *= back_at[start] < last
+        if told and start - last > pause:
+            is_worse = ratio[start:end] > 1 + min(told, TUNING.gross)
+            is_news[start:end] = np.logical_or.accumulate(is_worse)
+        if is_news[end - 1]:
+            told, last = max(told, ratio[start:end][is_news[start:end]].max()), end - 1
+    return is_news, float(told * (back_at[-1] < last)), int(len(ratio) - 1 - last)
 
 
 def _until_back(

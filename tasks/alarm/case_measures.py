@@ -24,7 +24,7 @@ _FURTHEST_AHEAD = 730  # days
 class Measures:
     """Offsets are in the tag's units, and times in microseconds since 1970."""
 
-    since: int
+    since: int  # of its latest spell
     deviation: float | None = None  # over the latest day of running
     in_alarm: float | None = None  # the same over the hours of the latest alarm
     per_day: float | None = None
@@ -41,8 +41,8 @@ def measure(
     end: int,
 ) -> Measures:
     """The measures of a case's `tag` as they stood at `end`."""
-    spells = [spell for spell in case.spells if spell.channel == tag]
-    since, start = min(spell.since for spell in spells), spells[-1].since - _BEFORE
+    spell = [spell for spell in case.spells if spell.channel == tag][-1]
+    since, start = spell.since, spell.since - _BEFORE
     # The hour that is under way counts only while the case is open, as later rows change it.
     until = end if case.outcome is None else end // HOUR * HOUR
     hours = read_residuals(db, run.name, [tag], max(start, end - _LONGEST), until)
@@ -53,11 +53,10 @@ def measure(
     in_alarm = offsets[
         (offsets.index > episode.started_at - HOUR) & (offsets.index <= episode.last_at)
     ]
-    onset, per_day = _trend(offsets, spells[-1])
-    is_first = len(spells) == 1 or onset < since
+    onset, per_day = _trend(offsets, spell)
     heading = _heading(measurements, run, tag, per_day, end) if per_day and not case.outcome else ()
     return Measures(
-        onset if is_first else since,
+        onset,
         float(offsets.iloc[-24:].median()),
         float(in_alarm.median()) if len(in_alarm) > 1 else None,
         per_day,

@@ -55,7 +55,13 @@ class _Standing:
             kind="process",
             top_tags=self.tags,
             summary=self._headline(),
-            since=to_moment(min(measures.since, case.key[0])),
+            since=to_moment(
+                min(
+                    measures.since,
+                    *(s.since for s in case.spells if s.channel == self.alarm.leading.channel),
+                    case.key[0],
+                )
+            ),
             started_at=to_moment(case.key[0]),
             ended_at=None if is_going_on else to_moment(self.end),
             outcome=self.outcome,
@@ -95,14 +101,14 @@ class _Standing:
 
     @cached_property
     def alarm(self) -> Alarm:
-        """The latest alarm that its first tag leads, and of those one for a limit, if it is open."""
+        """The latest alarm that its first tag leads, unless an earlier one for a limit is open."""
         alarms = [a for a in self.case.alarms if a.tags[:1] == tuple(self.tags[:1])]
         return max(alarms or self.case.alarms, key=lambda a: (a.is_open and a.is_limit, a.last_at))
 
     @cached_property
     def measures(self) -> Measures:
         if self.case.is_whole or self.tags[0] not in self.case.sizes:
-            return Measures(min(spell.since for spell in self.case.spells))
+            return Measures(self.case.spells[-1].since)
         return measure(self.db, self.measurements, self.run, self.case, self.tags[0], self.end)
 
     @cached_property
@@ -115,6 +121,10 @@ class _Standing:
             not self.outcome and (self.measures.per_day or 0) * (self.measures.deviation or 0) > 0
         )
 
+    @property
+    def has_come_back(self) -> bool:
+        return sum(spell.channel == self.alarm.leading.channel for spell in self.case.spells) > 1
+
     def _priority(self) -> str:
         if self.outcome:
             return "low"
@@ -122,20 +132,19 @@ class _Standing:
         # While the plant stands, things stay as they were on its last scored row.
         now = to_stamp(timeline.time(self.run.cursor.scored_to))
         is_high = any(a.is_open and a.high_at and a.high_at >= now - _JUST_NOW for a in case.alarms)
-        is_large = self._size(1) >= _LARGE_SPREADS
-        if is_high or is_large or (measures.limit_at or math.inf) <= self.end + _LIMIT_SOON:
+        if is_high or (measures.limit_at or math.inf) <= self.end + _LIMIT_SOON:
             return "high"
-        is_steady = self.end - max(alarm.started_at for alarm in case.alarms) >= _STEADY
-        return "standing" if is_steady and not self.is_worsening else "low"
+        is_old = self.end - self.alarm.started_at >= _STEADY
+        if is_old and not self.is_worsening:
+            return "standing"
+        return "high" if self._size(1) >= _LARGE_SPREADS else "low"
 
     def _severity(self) -> float:
         """The doublings of its size, plus one each for worsening and for having come back."""
         size = self._size(0)
         if self.change != Change.OFFSET or self.measures.deviation is None or self.outcome:
             size = self.alarm.leading.ratio
-        channel = self.alarm.leading.channel
-        has_come_back = sum(spell.channel == channel for spell in self.case.spells) > 1
-        return round(math.log2(max(size, 1)) + self.is_worsening + has_come_back, 3)
+        return round(math.log2(max(size, 1)) + self.is_worsening + self.has_come_back, 3)
 
     def _size(self, measure: int) -> float:
         """The deviation in the tag's steps (`measure` 0) or in its spreads (1)."""
@@ -146,10 +155,12 @@ class _Standing:
     def _headline(self) -> str:
         run, tags, is_open = self.run, self.tags, not self.outcome
         if self.change == Change.NEW_MODE:
-            verb, names = "runs" if is_open else "ran", some_names(run, tags)
-            return f"The plant {verb} in a mode that training never showed: {names} changed {self._on()}."
+            mode = f"The plant {'runs' if is_open else 'ran'} in a mode that training never showed"
+            return f"{mode}: {some_names(run, tags)} changed {self._on()}."
         others = worth_naming(self.case.weights)[1] if self.case.is_whole else tags[1:]
         also = f" {some_names(run, others)} also went off." if others else ""
+        if self.has_come_back:
+            also += f" It first went wrong on {self._day(self.case.spells[0].since)}."
         if self.outcome == UNMEASURABLE:
             also += " Its offset can no longer be measured, so it is taken as normal."
         return f"{self._opening()}.{also}"

@@ -11,8 +11,8 @@ from ...storage.series import DAY
 from ..plan import MonitorRun, is_period_due
 from ..prefilter import ModelInput
 
-# An event that is over is left to the model, which learns it if it recurs, unless it was high or
-# stayed in alarm for so long and at so many times its limit.
+# An event that is over is left to the model, which learns it if it recurs, unless it was high, or
+# is the first of its case and stayed in alarm for so long and at so many times its limit.
 _LASTING, _CLEAR_RATIO = 3 * DAY // 4, 2.0
 
 
@@ -84,9 +84,14 @@ def _is_a_fault(spell: Spell, case: Case) -> bool:
         if episode.channel == spell.channel
         and spell.started_at <= episode.started_at <= spell.last_at
     ]
+    is_first = spell is next(each for each in case.spells if each.channel == spell.channel)
     return spell.is_on or any(
         episode.calm is not None
         or episode.high_at is not None
-        or (spell.last_at - episode.started_at >= _LASTING + DAY and episode.ratio > _CLEAR_RATIO)
+        or (
+            is_first
+            and spell.last_at - episode.started_at >= _LASTING + DAY
+            and episode.ratio > _CLEAR_RATIO
+        )
         for episode in episodes
     )

@@ -3,26 +3,14 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from tracked import NAMES, alarms_in, ratios, results
 
-from plantwatch.models.alarms import track_alarms
+from plantwatch.models.alarms import tag_channels
 from plantwatch.models.packing import pack, unpack
-from plantwatch.models.results import TagResults
-
-NAMES = ("a", "b", "c")
-
-
-def results(ratio):
-    """Row r is at time r. A tag reads its ratio where 0 is expected, and is high from 5."""
-    times = np.arange(len(ratio))
-    since = np.tile(times[:, None] - 3, len(NAMES))
-    return TagResults(times, 0 * ratio, ratio, ratio > 1, ratio >= 5, since, NAMES, ratio)
 
 
 def tracked(*faults, rows=200):
-    ratio = np.zeros((rows, len(NAMES)))
-    for tag, start, end, size in faults:
-        ratio[start:end, NAMES.index(tag)] = size
-    return track_alarms(results(ratio), None, off_delay=20, together=5)[0]
+    return alarms_in(results(ratios(*faults, rows=rows)))
 
 
 def test_a_new_fault_gets_its_own_alarm_while_an_old_one_stands():
@@ -34,8 +22,16 @@ def test_a_new_fault_gets_its_own_alarm_while_an_old_one_stands():
 def test_tags_that_go_wrong_together_are_one_alarm_led_by_the_worst():
     (alarm,) = tracked(("a", 10, 20, 2), ("b", 15, 60, 3), ("b", 30, 31, 4))
     assert alarm.tags == ("b", "a") and alarm.key == (10, "a") and alarm.last_at == 59
-    assert (alarm.peak_at, alarm.peak_ratio, alarm.actual, alarm.expected) == (30, 4, 4, 0)
-    assert sum(alarm.shares) == pytest.approx(1)
+    peak = alarm.evidence["b"]
+    assert (peak.at, alarm.leading.ratio, peak.actual, peak.expected) == (30, 4, 4, 0)
+
+
+def test_a_process_limit_has_its_own_alarm_which_only_its_own_tag_joins():
+    (limit,) = tag_channels(results(ratios(("b", 12, 30, 2))))
+    rows = results(ratios(("a", 10, 30, 9), ("b", 13, 30, 2), ("c", 13, 30, 2)))
+    others, crossed = alarms_in(rows, more=[replace(limit, is_limit=True)])
+    assert (others.tags, others.is_limit) == (("a", "c"), False)
+    assert (crossed.tags, crossed.is_limit, len(crossed.episodes)) == (("b",), True, 2)
 
 
 @pytest.mark.parametrize(("calm", "count"), [(19, 1), (20, 2)])
@@ -55,7 +51,7 @@ def test_a_tag_that_left_a_standing_alarm_comes_back_in_its_own():
 
 def test_priority_rises_and_never_falls():
     faults = ("a", 10, 100, 2), ("a", 40, 42, 9)
-    assert [tracked(*faults, rows=rows)[0].is_high for rows in (30, 41, 200)] == [False, True, True]
+    assert [tracked(*faults, rows=rows)[0].high_at for rows in (30, 41, 200)] == [None, 40, 41]
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -63,12 +59,14 @@ def test_in_pieces_equals_at_once(seed):
     generator = np.random.default_rng(seed)
     ratio = generator.uniform(1, 6, (400, 3)) * (generator.random((400, 3)) < 0.03)
     ratio[generator.random(400) < 0.2] = np.nan
-    whole, rules = results(ratio), {"off_delay": 12, "together": 25}
-    alarms, memory = {}, None
-    for start, end in pairwise([0, *np.sort(generator.integers(400, size=30)), 400]):
-        arrays = {key: value[start:end] for key, value in vars(whole).items() if key != "names"}
-        found, memory = track_alarms(replace(whole, **arrays), unpack(pack(memory)), **rules)
+    alarms, standing = {}, []
+    for start, end in pairwise(np.unique([0, *generator.integers(400, size=30), 400])):
+        found = alarms_in(results(ratio[start:end], start), unpack(pack(standing)))
         alarms |= {alarm.key: alarm for alarm in found}
-    for ours, theirs in zip(alarms.values(), track_alarms(whole, None, **rules)[0], strict=True):
-        assert ours.shares == pytest.approx(theirs.shares)
-        assert replace(ours, shares=()) == replace(theirs, shares=())
+        standing = [alarm for alarm in found if alarm.is_open]
+
+    def facts(alarm):
+        peaks = [(tag, round(e.blame, 6), e.at) for tag, e in alarm.evidence.items()]
+        return alarm.key, alarm.last_at, alarm.is_open, alarm.high_at, alarm.since, peaks
+
+    assert list(map(facts, alarms.values())) == list(map(facts, alarms_in(results(ratio))))

@@ -12,6 +12,7 @@ from plantwatch.storage.snapshot.published import open_published
 
 START = datetime(2024, 3, 1, tzinfo=UTC)
 RESULTS = (
+    "cases",
     "measurements",
     "scores",
     "statistics",

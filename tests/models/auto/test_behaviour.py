@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 from signals import minutes
 
 from plantwatch.models import SettingsError, load_monitor, make_monitor
+from plantwatch.models.changes import Change
 from plantwatch.models.simulate.three_state import TRAINING_ROWS, three_state
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -109,7 +110,7 @@ def test_a_stuck_tag_is_found_and_named_but_one_that_is_off_is_not():
     scored = monitor.advance(new.assign(c=0.1))
     assert scored.scores["is_alarm"][120:].all()
     assert (scored.shares[new.index[120] :].idxmax(axis=1) == "c").all()
-    assert not monitor.advance(new.assign(e=-1.0)).statistics["noise"]["is_alarm"][-200:].all()
+    assert Change.STILL not in monitor.advance(new.assign(e=-1.0)).tags.change
 
 
 @pytest.mark.parametrize("walks", [1, 3])
@@ -132,7 +133,7 @@ def test_tags_that_wander_together_are_still_held_to_each_other():
     train, new = split(frame)
     monitor = fitted(train)
     assert alarm_share(monitor, new) < 0.02
-    assert alarm_share(monitor, new.assign(a=new["a"] + 15)) > 0.9
+    assert alarm_share(monitor, new.assign(a=new["a"] + 4)) > 0.9
 
 
 def test_held_and_coarse_tags_raise_no_alarm_and_are_still_watched():
@@ -188,7 +189,7 @@ def test_limits_stay_right_with_tags_missing(missing):
     new, monitor = new[missing], fitted(train, alpha=0.01)
     scores = monitor.score(new)
     assert (scores["tags_used"] == new.notna().sum(axis=1)).all()
-    assert scores["is_flagged"].mean() < 0.02
+    assert 0.001 < scores["is_flagged"].mean() < 0.02
     assert alarm_share(monitor, new[:1000].assign(b=new["b"] + 4)) > 0.25
 
 

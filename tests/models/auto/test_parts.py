@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from plantwatch.models.auto.lasting import PARTS, Held
-from plantwatch.models.auto.regression import fit_sparse, terms_of
+from plantwatch.models.auto.lasting import PARTS, Ladder, Parts, describe_lasting
+from plantwatch.models.auto.regression import fit_regressions
 from plantwatch.models.auto.series import bucket_means, moving_average, quantiles, usual_peaks
+from plantwatch.models.auto.terms import TermSet, tag_terms
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -47,28 +48,52 @@ def test_bucket_means_in_pieces_are_those_of_pandas(width):
 def test_what_has_held_is_the_rolling_least_of_the_parts():
     x = patchy(600)
     parts = pd.DataFrame(x.T).groupby(np.arange(600) // 2).mean().rolling(PARTS, PARTS - 1)
-    held = Held.of(x, 2)
-    np.testing.assert_allclose(held.up[:, 1:], parts.min().T)
-    np.testing.assert_allclose(held.down[:, 1:], -parts.max().T)
+    up, down = Parts.of(x, 2, PARTS, None).held()
+    np.testing.assert_allclose(up[:, 1:], parts.min().T)
+    np.testing.assert_allclose(down[:, 1:], -parts.max().T)
+
+
+def test_the_power_in_a_band_is_that_of_pandas():
+    residuals, z = np.random.default_rng(0).normal(size=(2, 1, 1200))
+    found = describe_lasting(z, residuals, Ladder(2, 12), {}).statistics["excess"][0, 0]
+
+    def power(x):
+        x = pd.Series(x)
+        squares = (x - x.ewm(alpha=1 / 2, adjust=False).mean()) ** 2
+        return squares.groupby(np.arange(1200) // 12).mean().rolling(3).mean() ** 0.5
+
+    least = np.minimum(power(residuals[0]), power(z[0]))
+    held = np.minimum.reduce([least.shift(parts) for parts in (0, 3, 6)])
+    np.testing.assert_allclose(found[1:], held)
+
+
+def test_a_smoothed_term_is_the_weighted_mean_of_the_past_and_of_the_present_for_what_is_missing():
+    z = patchy(300, 1)
+    past = TermSet((8.0,), False, False, "UTC").past(z, np.isnan(z), None)
+    for row in np.flatnonzero(~np.isnan(z[0]))[::20]:
+        weights = (7 / 8) ** np.arange(row + 1)[::-1] / 8
+        plain = z[0, row] + np.nansum(weights * (z[0, : row + 1] - z[0, row]))
+        assert tag_terms(z, past.known, past.unknown)[2, 0, row] == pytest.approx(plain)
 
 
 @pytest.mark.parametrize("start", [0, 170, 390, 850])
-def test_the_usual_peak_passes_over_one_episode_wherever_it_lies_unless_it_was_accepted(start):
-    x = np.ones((2, 1000))
+def test_the_usual_peak_passes_over_one_episode_wherever_it_lies(start):
+    x = np.ones((1, 1000))
     x[:, start : start + 150] = 10
-    np.testing.assert_allclose(usual_peaks(x, np.array([False, True])), [1, 11])
+    assert usual_peaks(x) == 1
 
 
 @pytest.mark.parametrize("tags", [6, 150])
 def test_the_fit_finds_the_tags_that_bear_on_a_tag_and_their_true_slopes(tags):
-    generator = np.random.default_rng(0)
-    z, clock = generator.normal(size=(tags, 1500)), np.zeros((2, 1500))
+    generator, none = np.random.default_rng(0), np.zeros((0, tags, 1500))
+    z = generator.normal(size=(tags, 1500))
     z[0] = 0.8 * z[3] - 0.5 * z[-1] + 0.1 * generator.normal(size=1500)
-    fit = fit_sparse(z, clock)
-    slopes = {
-        term: weight for term, weight in zip(fit.chosen[0], fit.weights[0], strict=True) if weight
-    }
-    assert slopes == pytest.approx({3: 0.8, tags - 1: -0.5}, abs=0.01)
-    assert not fit.weights[1].any()
-    predicted = fit.weights[0] @ terms_of(z, clock)[fit.chosen[0]] + fit.intercept[0]
-    assert (z[0] - predicted).std() < fit.held_out[0].std() < 0.11
+    given = tag_terms(z, none, none), np.zeros((9, 1500))
+
+    def slopes(tag, may_predict):
+        chosen, weights, _ = (x[-1, tag] for x in fit_regressions(*given, may_predict, 10))
+        return {term: weight for term, weight in zip(chosen, weights, strict=True) if weight}
+
+    assert slopes(0, np.ones(tags, bool)) == pytest.approx({3: 0.8, tags - 1: -0.5}, abs=0.01)
+    assert not slopes(1, np.ones(tags, bool))
+    assert 3 not in slopes(0, np.arange(tags) != 3)

@@ -137,7 +137,7 @@ def test_a_standing_alarm_outlasts_a_retraining_until_it_is_accepted():
 
 
 @pytest.mark.parametrize("keeps_a_reference", [True, False])
-def test_a_drift_too_slow_for_any_one_model_is_found_against_the_reference(keeps_a_reference):
+def test_a_drift_too_slow_for_any_one_model_is_found_through_the_earlier_ones(keeps_a_reference):
     frame, monitor, found = plant(182), None, []
     frame["c"] += np.maximum(np.arange(len(frame)) - TRAINING, 0) / DAY / 85
     for now in range(TRAINING, len(frame), 14 * DAY):
@@ -156,8 +156,34 @@ def test_each_tags_results_in_pieces_equal_those_at_once():
         scored = fitted().advance(new[start:end], None, memory)
         memory = unpack(pack(scored.memory))
         pieces.append(scored.tags)
-    for field in ("times", "expected", "ratio", "is_alarm", "is_high"):
+    for field in ("times", "expected", "ratio", "is_alarm", "is_high", "is_off"):
         joined = np.concatenate([getattr(piece, field) for piece in pieces])
         np.testing.assert_allclose(joined, getattr(whole, field), atol=1e-9)
     since = np.concatenate([piece.since for piece in pieces])
     np.testing.assert_array_equal(since[whole.is_alarm], whole.since[whole.is_alarm])
+
+
+def test_a_tag_that_follows_its_driver_with_a_delay_is_predicted():
+    frame = plant()
+    frame["tank"] = frame["a"].ewm(alpha=1 / 4, adjust=False).mean()
+    expected = judged(make_monitor().fit(frame[:TRAINING]), frame, "expected")["tank"]
+    from_the_same_instant = (frame["tank"] - frame["a"]).std()
+    assert (expected - frame["tank"]).std() < from_the_same_instant / 3
+
+
+def test_the_weekend_is_learnt_by_the_plants_own_clock():
+    frame = plant().tz_localize("UTC")
+    is_weekend = frame.index.tz_convert("Asia/Tokyo").dayofweek >= 5
+    frame["demand"] = np.random.default_rng(1).normal(0, 0.1, len(frame)) - is_weekend
+    monitor = make_monitor().fit(frame[:TRAINING], timezone="Asia/Tokyo")
+    assert (judged(monitor, frame, "expected")["demand"] - frame["demand"]).std() < 0.12
+    assert not judged(monitor, frame)["demand"].any()
+
+
+def test_an_adopted_tag_is_off_but_quiet_until_it_grows_and_its_return_raises_nothing():
+    frame, now = with_offset(plant(70), "b", 3), 50 * DAY
+    memory = fitted().adopt(fitted().advance(frame[TRAINING:now]).memory, ["b"])
+    for later, is_alarm, is_off in ((0, False, True), (3, True, True), (-3, False, False)):
+        tags = fitted().advance(with_offset(frame, "b", later, day=55)[now:], None, memory).tags
+        assert (tags.is_alarm[:, 1].any(), tags.is_off[-1, 1]) == (is_alarm, is_off)
+        assert np.mean(tags.expected[:, 1] - plant(70)["b"][now:]) == pytest.approx(0, abs=0.1)

@@ -9,8 +9,9 @@ import pyarrow as pa
 import pytest
 from monitor_runs import AUTO, HOTELLING, at, monitor_run
 
+from plantwatch.tasks.alarm.records import alarm_records
 from plantwatch.tasks.alarm.residuals import hourly_residuals
-from plantwatch.tasks.alarm.step import join_flags, open_alarms
+from plantwatch.tasks.alarm.step import join_flags
 from plantwatch.tasks.score import ScoredRows, ScoredStep
 
 
@@ -19,7 +20,9 @@ def step(run, index, limited=None):
     index = np.array(index, dtype=float)
     rows = run.cursor.row + np.arange(len(index))
     times, is_alarm = pd.DatetimeIndex([at(int(row)) for row in rows]), index > 0.5
-    contributions = pd.DataFrame({"ts": times, "tag": "a", "share": 1.0, "actual": rows * 1.0})
+    contributions = pd.DataFrame(
+        {"ts": times.as_unit("us"), "tag": "a", "share": 1.0, "actual": rows * 1.0}
+    )
     contributions = pa.table(contributions.assign(expected=-1.0)[is_alarm])
     reason = np.where(np.isnan(index), "no_data", "")
     scored = ScoredRows(index, is_alarm, is_alarm, reason, None, contributions=contributions)
@@ -28,10 +31,16 @@ def step(run, index, limited=None):
     )
 
 
+def open_alarms(run):
+    return alarm_records(run, run.cursor.alarms, run.cursor.cases)
+
+
 def in_pieces(run, *pieces):
     alarms = {}
     for piece in pieces:
-        joined = join_flags(step(run, *piece) if isinstance(piece, tuple) else step(run, piece))
+        joined = join_flags(
+            step(run, *piece) if isinstance(piece, tuple) else step(run, piece), None
+        )
         run, alarms = joined.after, alarms | {alarm.alarm_id: alarm for alarm in joined.alarms}
     return run, list(alarms.values())
 
@@ -48,7 +57,7 @@ def test_an_episode_spans_steps_and_keeps_its_first_highest_peak():
     )
     assert (first.priority, first.actual, first.expected) == ("high", 52, -1)
     assert (second.priority, second.ended_at, open_alarms(run)) == ("low", None, [second])
-    assert run.cursor.episode.worst == {"a": [0.9, 60, -1]}
+    assert (second.actual, second.expected, second.case_id) == (60, -1, first.case_id)
     assert (run.cursor.alarm_spans, run.cursor.alarm_period) == ([[49, 57], [58, 61]], [51, 61])
 
 
@@ -73,7 +82,7 @@ def test_alarms_are_forgotten_once_the_window_has_passed_them():
         after, _ = in_pieces(
             run, ([0.6] + [0] * 9, [2] + [0] * 9), ([0] * (calm - 9), [0] * (calm - 9))
         )
-        assert len(after.cursor.alarm_spans) == len(after.cursor.tag_alarms) == count
+        assert len(after.cursor.alarm_spans) == count and not after.cursor.alarms
 
 
 def test_a_limit_alarm_stays_open_through_a_gap_which_is_noted_as_a_pause():

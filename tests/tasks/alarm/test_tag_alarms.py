@@ -81,8 +81,8 @@ def test_a_second_fault_has_its_own_alarm_night_by_night_as_at_once(tmp_path):
 
 def test_a_standing_alarm_is_adopted_until_it_is_called_a_fault(tmp_path, command):
     site = make_site(tmp_path, plant(24, ("b", 15, 24, 4)), DEFAULT + 'adopt_after = "3d"')
-    assert "The alarm on b has lasted since" in str(catch_up(site))
-    assert trained_on_days(tmp_path, "cause = 'adoption'")[0][1] == 19
+    catch_up(site)
+    assert alarms(tmp_path)["ended_at"].item() == day(19)
     command("label", tmp_path, "fault", "--alarm", alarms(tmp_path)["alarm_id"].item())
     catch_up(site)
     assert not trained_on_days(tmp_path, "cause = 'adoption'")
@@ -94,7 +94,7 @@ def test_a_standing_alarm_is_adopted_until_it_is_called_a_fault(tmp_path, comman
 def test_a_shutdown_does_not_count_towards_adoption(tmp_path):
     frame = plant(20, ("b", 9, 20, 4))
     catch_up(make_site(tmp_path, frame[~between(frame, 10, 15)], DEFAULT + 'adopt_after = "3d"'))
-    assert trained_on_days(tmp_path, "cause = 'adoption'")[0][1] == 18
+    assert alarms(tmp_path)["ended_at"].item() == day(18)
 
 
 def test_an_offset_under_the_least_deviation_raises_nothing(tmp_path):
@@ -126,7 +126,7 @@ def test_a_process_limit_raises_one_high_alarm_without_a_model_but_not_in_a_stop
     assert alarm.actual == frame["b"].max() and "above its limit of 30 bar" in alarm.summary
 
 
-def test_passing_a_limit_raises_the_priority_of_the_open_alarm(tmp_path):
+def test_passing_a_limit_raises_a_high_alarm_in_the_open_case(tmp_path):
     frame = plant(12).assign(e=lambda rows: np.random.default_rng(1).normal(size=len(rows)))
     frame.loc[between(frame, 8, 12), "e"] += 2
     frame.loc[day(10.5), "e"] = 7.5
@@ -134,8 +134,9 @@ def test_passing_a_limit_raises_the_priority_of_the_open_alarm(tmp_path):
     catch_up(site, until=day(10))
     (before,) = alarms(tmp_path).itertuples()
     catch_up(site)
-    (after,) = alarms(tmp_path).itertuples()
-    assert (before.priority, after.priority, after.alarm_id) == ("low", "high", before.alarm_id)
+    same, crossed = alarms(tmp_path).itertuples()
+    assert (before.priority, same.priority, same.alarm_id) == ("low", "low", before.alarm_id)
+    assert (crossed.priority, crossed.passed_limit, crossed.case_id) == ("high", 7, before.case_id)
 
 
 @pytest.mark.parametrize("settings", [DEFAULT, MONITOR])

@@ -1,16 +1,25 @@
 """What is due at a row, and where the next step must stop."""
 
 import pytest
-from monitor_runs import AUTO, HOTELLING, decision, label, model_id, monitor_run, tag_alarm
+from monitor_runs import (
+    AUTO,
+    HOTELLING,
+    decision,
+    label,
+    model_id,
+    monitor_run,
+    tag_alarm,
+    whole_alarm,
+)
 
-from plantwatch.tasks.plan import Cursor, Episode, is_period_overdue, ripe_alarms
+from plantwatch.tasks.plan import Cursor, alarms_due, is_period_overdue
 
 ADOPTING = HOTELLING | {"adopt_after": "30h"}
 
 
 def in_alarm(row, period, **more):
     return monitor_run(
-        ADOPTING, row, trained=48, alarm_period=period, episode=Episode(*period), **more
+        ADOPTING, row, trained=48, alarm_period=period, alarms=[whole_alarm(*period)], **more
     )
 
 
@@ -66,6 +75,7 @@ def test_an_adoption_is_overdue_only_after_its_row():
     assert [is_period_overdue(in_alarm(row, [55, row])) for row in (85, 86)] == [False, True]
 
 
+PRIMED = {"trained": 240, "memory_of": model_id(240)}
 STANDING = tag_alarm("a", 250, 335)  # Due at 322, and so on the day that begins at 336.
 
 
@@ -78,7 +88,6 @@ STANDING = tag_alarm("a", 250, 335)  # Due at 322, and so on the day that begins
         (337, {}, False, 360),
         (336, {"pauses": [[240, 280]]}, False, 360),
         (336, {"pauses": [[200, 260]]}, True, 360),
-        (336, {"adopted_at": {STANDING.key: 312}}, False, 384),
         (384, {}, False, 408),  # It has been calm, or stopped, for two days.
         (336, {"labels": [label("fault", 250, on_tag="a")]}, False, 360),
         (336, {"labels": [label("fault", 250, on_tag="b")]}, True, 360),
@@ -91,16 +100,14 @@ def test_an_alarm_on_a_tag_is_adopted_on_the_day_when_it_has_stood_long_enough(
     row, more, is_ripe, stop
 ):
     closed = tag_alarm("b", 100, 335, is_open=False)
-    run = monitor_run(AUTO, row, trained=240, tag_alarms=[STANDING, closed], **more)
-    assert (ripe_alarms(run), stop_in_alarm(run)) == ([STANDING] * is_ripe, stop)
+    run = monitor_run(AUTO, row, **PRIMED, alarms=[STANDING, closed], **more)
+    assert (alarms_due(run), stop_in_alarm(run)) == ([STANDING] * is_ripe, stop)
 
 
 def test_an_alarm_that_has_just_gone_quiet_is_adopted_only_if_it_keeps_coming_back():
     def is_ripe(row):
         alarms = [tag_alarm("a", 250, row - 2)]
-        return bool(
-            ripe_alarms(monitor_run(AUTO, row, trained=240, tag_alarms=alarms, scored_to=row))
-        )
+        return bool(alarms_due(monitor_run(AUTO, row, **PRIMED, alarms=alarms, scored_to=row)))
 
     assert [is_ripe(row) for row in (336, 360, 384)] == [False, False, True]
 
@@ -108,9 +115,9 @@ def test_an_alarm_that_has_just_gone_quiet_is_adopted_only_if_it_keeps_coming_ba
 def test_nothing_is_adopted_with_adopt_after_never():
     never = {"adopt_after": "never"}
     whole = monitor_run(
-        HOTELLING | never, 96, trained=48, alarm_period=[1, 96], episode=Episode(1, 96)
+        HOTELLING | never, 96, trained=48, alarm_period=[1, 96], alarms=[whole_alarm(1, 96)]
     )
-    by_tag = monitor_run(AUTO | never, 336, trained=240, tag_alarms=[STANDING])
+    by_tag = monitor_run(AUTO | never, 336, trained=240, alarms=[STANDING])
     assert (whole.training_cause(), by_tag.training_cause()) == ("schedule", None)
     assert whole.is_in_alarm and by_tag.is_in_alarm and not monitor_run().is_in_alarm
 
@@ -126,6 +133,5 @@ def test_a_step_looks_back_only_to_train_or_to_prime_a_new_model():
 
 
 def test_a_cursor_comes_back_from_its_bytes():
-    cursor = Cursor(7, episode=Episode(1, 2), tag_alarms=[STANDING], adopted_at={STANDING.key: 5})
-    assert Cursor.from_bytes(cursor.to_bytes()).to_bytes() == cursor.to_bytes()
-    assert Cursor.from_bytes(cursor.to_bytes()).tag_alarms == [STANDING]
+    cursor = monitor_run(AUTO, 340, alarms=[STANDING]).cursor
+    assert Cursor.from_bytes(cursor.to_bytes()) == cursor and cursor.cases

@@ -6,9 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from monitor_runs import AUTO, HOTELLING, at, label, monitor_run, tag_alarm
+from monitor_runs import AUTO, HOTELLING, at, case_of, label, monitor_run, tag_alarm, whole_alarm
 
-from plantwatch.tasks.plan import Episode
 from plantwatch.tasks.prefilter import ModelInput
 from plantwatch.tasks.train.exclusions import baseline_from, exclusions
 from plantwatch.tasks.train.window import shortage, training_rows
@@ -42,7 +41,7 @@ def rows(start, end):
         ({"labels": [label("normal", 50, on_tag="a")]}, set()),
         ({"labels": [label("normal", 50, 52, on_tag="a")]}, set()),  # As long as it now lasts.
         ({"labels": [label("fault", 20, on_tag="a")]}, rows(50, 60)),  # Its alarm is gone.
-        ({"alarm_period": [50, 96], "episode": Episode(50, 96)}, set()),  # An adoption.
+        ({"alarm_period": [50, 96], "alarms": [whole_alarm(50, 96)]}, set()),  # An adoption.
     ],
 )
 def test_whole_rows(more, expected):
@@ -52,55 +51,52 @@ def test_whole_rows(more, expected):
     assert left_out(run)[:2] == (expected, {})
 
 
-def test_a_brief_alarm_that_has_closed_is_left_to_the_model_unless_it_was_high():
-    brief = tag_alarm("a", 300, 309, is_open=False)
-    for is_high in (False, True):
-        run = monitor_run(AUTO, 480, trained=240, tag_alarms=[replace(brief, is_high=is_high)])
-        assert ("a" in left_out(run)[1]) == is_high
+@pytest.mark.parametrize(
+    ("alarms", "masked"),
+    [
+        ([tag_alarm("a", 300, 330, is_open=False)], set()),
+        ([tag_alarm("a", 300, 309, is_open=False, is_high=True)], rows(300, 310)),
+        ([tag_alarm("a", 300, 350, is_open=False)], rows(300, 351)),
+        ([tag_alarm("a", 300, 350, is_open=False, ratio=1.5)], set()),
+        ([tag_alarm("a", n, n + 50, is_open=False) for n in (300, 400)], rows(300, 351)),
+    ],
+)
+def test_an_event_that_is_over_is_learnt_if_it_was_brief_or_mild_or_has_recurred(alarms, masked):
+    run = monitor_run(AUTO, 480, trained=240, cases=[case_of(*alarms)])
+    assert left_out(run)[1].get("a", set()) == masked
 
 
-CLOSED, OPEN = tag_alarm("ab", 300, 329, since=290, is_open=False), tag_alarm("a", 470, 475)
-BOTH = {"a": rows(290, 330) | rows(470, 480), "b": rows(290, 330)}
+CLOSED, OPEN = tag_alarm("ab", 300, 349, since=290, is_open=False), tag_alarm("a", 470, 475)
+BOTH = {"a": rows(290, 350) | rows(470, 480), "b": rows(290, 350)}
+LEARNT = [case_of(CLOSED, is_learnt=True), case_of(OPEN)]
+ACCEPTED = replace(LEARNT[0], verdict="accepted", verdict_at=CLOSED.last_at, shifted=("b",))
 
 
 @pytest.mark.parametrize(
     ("more", "cells", "accepted"),
     [
         ({}, BOTH, []),
-        ({"adopted_at": {CLOSED.key: 240}}, {"a": rows(470, 480)}, []),
-        ({"adopted_at": {CLOSED.key: 332}}, {"a": rows(470, 480)}, ["a", "b"]),
-        (
-            {"adopted_at": {CLOSED.key: 240}, "labels": [label("fault", 300, 330, on_tag="a")]},
-            BOTH,
-            [],
-        ),
-        (
-            {"labels": [label("normal", 470, on_tag="a")]},
-            dict.fromkeys("ab", rows(290, 330)),
-            ["a"],
-        ),
-        ({"labels": [label("normal", 280, 340)]}, {"a": rows(470, 480)}, ["a", "b"]),
+        ({"cases": LEARNT}, {"a": rows(470, 480)}, []),
+        ({"cases": LEARNT, "labels": [label("fault", 300, 350, on_tag="a")]}, BOTH, []),
+        ({"cases": [ACCEPTED]}, {"b": rows(0, 349)}, ["b"]),
+        ({"cases": [ACCEPTED], "trained": 349}, {"b": rows(0, 349)}, []),
+        ({"labels": [label("normal", 280, 360)]}, {"a": rows(470, 480)}, []),
         ({"labels": [label("normal", 100, 200)]}, BOTH, []),
     ],
 )
 def test_single_cells(more, cells, accepted):
-    run = monitor_run(AUTO, 480, trained=240, tag_alarms=[CLOSED, OPEN], **more)
+    run = monitor_run(AUTO, 480, **{"trained": 240, "alarms": [CLOSED, OPEN]} | more)
     assert left_out(run) == (set(), cells, accepted)
 
 
-def test_an_alarm_that_is_adopted_now_is_learnt():
-    run = monitor_run(AUTO, 480, trained=240, tag_alarms=[tag_alarm("a", 400, 479)])
-    assert left_out(run) == (set(), {}, ["a"])
-
-
-@pytest.mark.parametrize(("settings", "cells"), [({}, {}), (AUTO, {"a": rows(200, 480)})])
-def test_most_of_a_tag_is_masked_only_if_site_toml_says_how_long_alarms_stand(settings, cells):
-    run = monitor_run(settings, 480, trained=240, tag_alarms=[tag_alarm("a", 470, 479, since=200)])
-    assert left_out(run)[1] == cells
+def test_a_tag_that_is_off_stays_out_of_training_after_its_alarm_has_been_adopted():
+    adopted = tag_alarm("a", 210, 330, since=200, is_open=False, ratio=1.2)
+    run = monitor_run(AUTO, 480, trained=240, cases=[case_of(adopted, is_on=True)])
+    assert left_out(run) == (set(), {"a": rows(200, 480)}, [])
 
 
 def test_a_limit_masks_nothing_for_another_method():
-    assert left_out(monitor_run(row=96, trained=48, tag_alarms=[tag_alarm("a", 60, 70)])) == (
+    assert left_out(monitor_run(row=96, trained=48, alarms=[tag_alarm("a", 60, 70)])) == (
         set(),
         {},
         [],

@@ -3,10 +3,9 @@
 from types import SimpleNamespace
 
 import pytest
-from monitor_runs import HOTELLING, monitor_run
+from monitor_runs import HOTELLING, monitor_run, whole_alarm
 
 from plantwatch.tasks.common.gates import Subject, failures
-from plantwatch.tasks.plan import Episode
 from plantwatch.tasks.train.candidate import Candidate
 from plantwatch.tasks.train.gate import TRAIN, Attempt, _facts
 from plantwatch.tasks.train.held_out import Comparison
@@ -19,7 +18,7 @@ OVERDUE = monitor_run(
     96,
     trained=48,
     alarm_period=[50, 96],
-    episode=Episode(50, 96),
+    alarms=[whole_alarm(50, 96)],
 )
 
 
