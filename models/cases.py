@@ -167,7 +167,9 @@ def _place(
         case = case if own else replace(case, alarms=(*case.alarms, alarm))
     if episode.channel not in case.off:
         case = case.ending([episode.channel])
-        spell = Spell(episode.channel, min(episode.since, now), now, now)
+        # What was left to be learnt is not taken back.
+        learnt = [s.last_at for s in case.spells if s.is_learnt and s.channel == episode.channel]
+        spell = Spell(episode.channel, min(max([episode.since, *learnt]), now), now, now)
         case = replace(case, spells=(*case.spells, spell))
     cases[:] = [case if each is host else each.ending([episode.channel]) for each in cases]
     if not host:

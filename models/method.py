@@ -102,6 +102,7 @@ class FitContext:
     step: int | None  # microseconds between rows; None without a time index
     previous: Any  # the fitted method in service, or None
     rebuilt: frozenset[str]  # tags whose values are largely what that expects of them
+    changing: frozenset[str]  # tags with a known change that is being learnt, which is no drift
     inputs: frozenset[str]  # tags that may take any value, unless the others contradict it
     timezone: str  # of the plant's days and weeks
     least_deviation: Mapping[str, float]  # in the tags' units

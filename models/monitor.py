@@ -82,6 +82,7 @@ class Monitor:
         least_deviation: Mapping[str, float] | None = None,
         reference_age: timedelta = timedelta(days=180),
         faulty: pd.DataFrame | None = None,
+        changing: Iterable[str] = (),
         inputs: Iterable[str] = (),
         timezone: str = "UTC",
     ) -> Self:
@@ -90,19 +91,21 @@ class Monitor:
         `faulty` is true at the cells of `train` that are not to be learnt. Only "auto" heeds the
         other keywords. `previous` is the monitor in service. A tag that is faulty for long keeps
         the behaviour that it knows, and drift is measured through it, back to `reference_age`
-        ago. The tags in `accepted` take their latest offset from it as normal. An offset under a
-        tag's `least_deviation`, in its units, raises nothing. `inputs` may take any value that
-        the other tags do not contradict. `timezone` is that of the plant's days and weeks.
+        ago. The tags in `accepted` take their latest offset from it as normal, and those in
+        `changing` are learnt as they come. An offset under a tag's `least_deviation`, in its
+        units, raises nothing. `inputs` may take any value that the other tags do not contradict.
+        `timezone` is that of the plant's days and weeks.
         """
-        table = InputFrame.of(train, states)
+        table, accepted = InputFrame.of(train, states), set(accepted)
         is_alike = previous and previous.judges_tags and previous.method == self.method
         healthy, previous = without_faults(table, faulty), previous if is_alike else None
-        rebuilt = previous._corrected(table, healthy, set(accepted)) if previous else {}
+        rebuilt = previous._corrected(table, healthy, accepted) if previous else {}
         table = with_columns(table, healthy | rebuilt)
         context = FitContext(
             step=table.usual_step(),
             previous=previous and previous.model.method,
             rebuilt=frozenset(rebuilt),
+            changing=frozenset({*changing, *accepted}),
             inputs=frozenset(inputs),
             timezone=timezone,
             least_deviation=least_deviation or {},
@@ -192,8 +195,6 @@ class Monitor:
         """
         memory = memory or {}
         after = {"time": memory.get("time")}
-        if self.judges_tags:  # Known faults mislead nobody in the history either.
-            after["method"] = {"faulty": (memory.get("method") or {}).get("faulty", [])}
         for verdict in self._in_pieces(InputFrame.of(history, states), after):
             after = verdict.memory
         after = after | {"runs": dict(memory.get("runs", {}))}

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 _FEWEST_DAYS = 5  # of a change, to speak of a trend
 _RATE_DAYS = 21  # The rate is that of the latest so many days.
 _LEAST_GROWTH = 0.4  # of the offset, which a trend must account for
 _CLEARLY = 2.5  # times the scatter of the days, by which a trend must have moved
-_CYCLE_SHARE = 0.3  # of a tag's quick movement, in one period, for it to be said to cycle
+_PROMINENT = 15  # times the power at nearby periods, which noise seldom reaches by chance
 _FEWEST_CYCLES = 4
 
 
@@ -63,17 +64,22 @@ def _slope(x: np.ndarray, y: np.ndarray) -> float:
     return float(np.median((y[second] - y[first]) / (x[second] - x[first])))
 
 
-def cycle_rows(values: np.ndarray) -> float | None:
-    """The period, in rows, with which evenly spaced `values` cycle; None if they have none."""
-    known = np.flatnonzero(~np.isnan(values))
-    if len(known) < 8 * _FEWEST_CYCLES:
+def cycle_rows(values: np.ndarray, before: np.ndarray) -> float | None:
+    """The period, in rows, with which evenly spaced `values` cycle and those `before` did not.
+
+    None if there is no such period. Both have one length.
+    """
+    if np.count_nonzero(~np.isnan(values)) < 8 * _FEWEST_CYCLES:
         return None
-    rows = np.arange(known[0], known[-1] + 1)
-    # Differences keep the slow wander of a plant from hiding the cycle.
-    steps = np.diff(np.interp(rows, known, values[known]))
-    power = np.abs(np.fft.rfft((steps - steps.mean()) * np.hanning(len(steps)))) ** 2
-    around = np.convolve(power, np.ones(3), "same")
-    peak = _FEWEST_CYCLES + int(around[_FEWEST_CYCLES:].argmax())
-    # Differences make the most of noise from row to row, so far shorter periods do not count.
-    is_clear = around[peak] > _CYCLE_SHARE * power[: max(3 * peak, 32)].sum()
-    return len(steps) / peak if is_clear else None
+    power, earlier = _spectrum(values), scipy.ndimage.maximum_filter1d(_spectrum(before), 3)
+    around = scipy.ndimage.median_filter(power, max(len(power) // 8, 15), mode="mirror")
+    prominence = (power / (np.maximum(around, earlier / 2) + 1e-300))[_FEWEST_CYCLES:]
+    peak = int((power[_FEWEST_CYCLES:] * (prominence > _PROMINENT)).argmax())
+    return (len(values) - 1) / (_FEWEST_CYCLES + peak) if prominence[peak] > _PROMINENT else None
+
+
+def _spectrum(values: np.ndarray) -> np.ndarray:
+    """The periodogram of the steps from row to row, in which slow wander hides no cycle."""
+    known, rows = np.flatnonzero(~np.isnan(values)), np.arange(len(values))
+    steps = np.diff(np.interp(rows, known, values[known])) if len(known) else 0.0 * rows[1:]
+    return np.abs(np.fft.rfft((steps - steps.mean()) * np.hanning(len(steps)))) ** 2

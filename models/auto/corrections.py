@@ -85,9 +85,11 @@ class Corrections:
         at = sample(usable[rows.times[usable] > now - 7 * DAY])[::4]
         (after, _), (before, doubt) = (_expected(*model, rows, at) for model in (new, old))
         moves, learnt = filled(quantiles(beyond(after - before, -doubt, doubt), [0.5])[0]), {}
+        # A move as large as the limit is a change of the plant, and no slow drift.
+        moves *= np.abs(moves) < normal.limits.offset.ravel() * normal.scale.spread
         # What the others do not predict just follows the seasons, and so does an input.
         for place in np.flatnonzero(normal.is_predicted & ~normal.is_input):
-            if (tag := normal.tags[place]) not in context.rebuilt:
+            if (tag := normal.tags[place]) not in context.rebuilt | context.changing:
                 every = np.vstack([*self.learnt.get(tag, []), [now, moves[place]]])
                 learnt[tag] = every[every[:, 0] > now - context.reference_age + DAY]
         return learnt

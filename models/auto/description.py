@@ -6,6 +6,7 @@ import numpy as np
 
 from ..method import Memory
 from .lasting import PARTS, Ladder, Lasting, Parts, describe_lasting
+from .limits import ordinary_offset
 from .normal import Normal, TakenRows
 from .series import beyond, by_row, filled, moving_average
 from .tuning import TUNING
@@ -39,15 +40,17 @@ class Description:
             return np.abs(self.quick[name][tag])
         values = self.lasting.statistics[name][:, tag].take(self.lasting.of_row(name), 1)
         adopted = self.adopted[tag, self.lasting.long.of_row]
+        limit = getattr(self.normal.limits, name)[:, tag]
         if name in ("offset", "change"):  # They need not wait for a part to end to see a return.
-            latest = self.lasting.short.last(PARTS // 2)[:, 0, tag]
+            latest = self.lasting.short.last(PARTS - 1)[:, 0, tag]
             latest = np.array([np.fmax.reduce(latest), -np.fmin.reduce(latest)]) / TUNING.back
-            values = np.minimum(values, filled(latest, np.inf)[:, self.lasting.short.of_row])
+            latest = filled(latest, np.inf)[:, self.lasting.short.of_row]
+            values = np.minimum(values, np.maximum(latest, TUNING.clear * limit))
         if name in ("hours", "offset"):
             values = values - _GROWN * np.maximum([adopted, -adopted], 0)
         elif name in ("jump", "change"):
             values = values - (_GROWN - 1) / 2 * np.abs(adopted)
-        return np.fmax.reduce(values / getattr(self.normal.limits, name)[:, tag], initial=0.0)
+        return np.fmax.reduce(values / limit, initial=0.0)
 
 
 def describe(normal: Normal, rows: TakenRows, offsets: np.ndarray, memory: Memory) -> Description:
@@ -59,13 +62,9 @@ def describe(normal: Normal, rows: TakenRows, offsets: np.ndarray, memory: Memor
         rounding=rounding,
         is_input=normal.is_input,
         is_free=normal.is_free,
-        is_faulty=np.isin(normal.tags, memory.get("faulty", [])),
     )
     sure = beyond(residuals := z - expected, -doubt, doubt)
-    ordinary = np.minimum(
-        limits.offset[0],
-        np.maximum(TUNING.brief_margin * limits.wander, TUNING.least_offset)[:, None],
-    )
+    ordinary = ordinary_offset(limits.wander)[:, None]
     lasting = describe_lasting(z, sure, ladder, memory.get("lasting", {}), ordinary)
     means = Parts.of(np.array([residuals, z]), ladder.long, ladder.recent // 2, memory.get("means"))
     typical = np.sort(means.last(PARTS)[:, 0], axis=0)[PARTS // 2 - 1 : PARTS // 2 + 1].mean(axis=0)

@@ -103,20 +103,19 @@ class Expectation:
         rounding: np.ndarray | None,
         is_input: np.ndarray,
         is_free: np.ndarray,
-        is_faulty: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray, Memory]:
         """The expected values of `z`, how much further off than usual they may be, and the memory.
 
         A cell gives way to a stand-in if it is missing, far beyond anything seen (unless its tag
-        `is_input`), of a tag that `is_faulty`, or most to blame (unless its tag `is_free`).
+        `is_input`), or most to blame (unless its tag `is_free`).
         """
         calendar, clipped = self.terms.calendar(times, len(states)), _clipped(z / 4) * 4
         is_wild = beyond(z, *by_row(self.of_states("bounds"), states)) != 0
-        is_out = np.isnan(z) | (is_wild & ~is_input[:, None]) | is_faulty[:, None]
+        is_out = np.isnan(z) | (is_wild & ~is_input[:, None])
         given = self.regressions, states, self.terms, clipped
         expected, first = _predict(*given, is_out, calendar, memory.get("first"))
         residuals = np.where(is_out | is_free[:, None], 0.0, clipped - expected)
-        is_culprit, averages = self._culprits(residuals, states, memory.get("averages"))
+        is_culprit, averages = self._culprits(residuals, states, is_input, memory.get("averages"))
         is_out |= is_culprit
         expected, second = _predict(*given, is_out, calendar, memory.get("second"))
 
@@ -146,7 +145,11 @@ class Expectation:
         return expected, doubt * self.extrapolation[:, None]
 
     def _culprits(
-        self, residuals: np.ndarray, states: np.ndarray, last: np.ndarray | None
+        self,
+        residuals: np.ndarray,
+        states: np.ndarray,
+        is_input: np.ndarray,
+        last: np.ndarray | None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The suspect cells that explain `residuals` better than any suspect they are tied to."""
         fits, now = np.empty(residuals.shape), residuals / by_row(self.errors, states)
@@ -165,6 +168,9 @@ class Expectation:
             rows, ties = np.flatnonzero(has_rivals & (states == state)), regression.ties
             evidence = at_rows(fit, rows) + at_rows(fits, rows) ** 2
             evidence = (evidence + 2 * at_rows(slow_fit, rows) ** 2) * at_rows(is_culprit, rows)
+            evidence[is_input] *= (
+                TUNING.clear
+            )  # In a tie, a loop is to blame and not its set point.
             for tag in np.flatnonzero(evidence.any(axis=1)):
                 rivals = evidence[ties.indices[ties.indptr[tag] : ties.indptr[tag + 1]]]
                 is_culprit[tag, rows] &= evidence[tag] >= rivals.max(axis=0, initial=0.0)

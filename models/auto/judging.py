@@ -10,6 +10,7 @@ from ..changes import Change
 from ..method import Memory, TagVerdict
 from .description import Description, describe
 from .lasting import BANDS, PARTS, Ladder
+from .limits import ordinary_offset
 from .normal import Normal, TakenRows, alarm_margin
 from .series import by_row, filled, last_position
 from .tuning import TUNING
@@ -32,7 +33,7 @@ def judge(
 
     # A tag that is nowhere near a limit has no story to follow.
     is_near = (columns.max(axis=(0, 2)) > TUNING.clear) | np.isin(normal.tags, list(troubles))
-    ordinary = np.maximum(TUNING.lasting_margin * normal.limits.wander, TUNING.least_change / 2)
+    ordinary = ordinary_offset(normal.limits.wander) / 2
     displacement = filled(np.abs(described.typical)) / ordinary[:, None]
     verdict, followed, after = TagVerdict.blank(*described.z.shape), {}, {}
     for tag in np.flatnonzero(is_near):

@@ -68,7 +68,6 @@ def fit_limits(
     chance = alpha / (6 * len(z))  # three statistics, two sides
     each = partial(_by_chance, states=states, follows=follows, chance=chance)
     row, average, noise, excursion, wander = by_blocks(each, z, residuals, tags)
-    leaps = np.minimum(row * tags.errors.max(axis=1), TUNING.widest)
     # Only tags that move freely, and never one wild tag among several, speak for the plant.
     is_analogue, eventful, plant_wander = tags.resolution < 0.5, 1.0, 0.0
     if is_analogue.any():
@@ -86,15 +85,19 @@ def fit_limits(
         z: np.ndarray,
         residuals: np.ndarray,
         least: np.ndarray,
-        leaps: np.ndarray,
         *quick: np.ndarray,
     ) -> TagLimits:
         lasting = describe_lasting(z, residuals, Ladder.of(step), {})
-        limits = _with_lasting(quick, lasting, least, leaps, Ladder.of(step))
+        limits = _with_lasting(quick, lasting, least, Ladder.of(step))
         steps = least_steps(residuals, states, lasting, vars(limits), step, consecutive, margin)
         return replace(limits, step=np.maximum(steps, least))
 
-    return by_blocks(complete, z, residuals, tags.least, leaps, row, average, noise)
+    return by_blocks(complete, z, residuals, tags.least, row, average, noise)
+
+
+def ordinary_offset(wander: np.ndarray) -> np.ndarray:
+    """By tag, in spreads, the offset that a residual with this `wander` may reach by itself."""
+    return np.maximum(TUNING.brief_margin * wander, TUNING.least_offset)
 
 
 def _by_chance(
@@ -151,7 +154,6 @@ def _with_lasting(
     quick: tuple[np.ndarray, ...],
     lasting: Lasting,
     least: np.ndarray,
-    leaps: np.ndarray,
     ladder: Ladder,
 ) -> TagLimits:
     means = lasting.long.means
@@ -163,17 +165,10 @@ def _with_lasting(
     margins_and_floors = {
         "hours": (TUNING.brief_margin, TUNING.least_change * closeness),
         "jump": (TUNING.brief_margin, TUNING.least_change),
-        "offset": (
-            TUNING.lasting_margin,
-            np.maximum(TUNING.brief_margin * wander, TUNING.least_offset),
-        ),
+        "offset": (TUNING.lasting_margin, ordinary_offset(wander)),
         "change": (0.0, TUNING.least_change * closeness * unseen),  # The recent days are its peak.
-        # A tag that leaps now and then will one day do so several times.
-        "excess": (
-            TUNING.lasting_margin,
-            np.maximum(TUNING.least_power, leaps / getattr(TUNING, "leap", 15)),
-        ),
-        "lack": (TUNING.brief_margin, TUNING.least_power),
+        "excess": (TUNING.lasting_margin, TUNING.least_power),
+        "lack": (2 * TUNING.lasting_margin, TUNING.least_power),
     }
     limits = {}
     for name, (margin, floor) in margins_and_floors.items():
@@ -181,10 +176,6 @@ def _with_lasting(
             np.fmax.reduce(lasting.statistics[name], axis=2),
             name in ("excess", "lack"),
         )
-        if name in getattr(TUNING, "robust", ()):
-            x = lasting.statistics[name]
-            peak = usual_peaks(x.reshape(-1, x.shape[2])).reshape(peak.shape) + 0 * peak
-        margin = getattr(TUNING, "m_" + name, None) or margin
         peak = peak if is_power else np.fmax.reduce(peak, keepdims=True)
         limit = np.maximum(
             short_window * np.maximum(margin * peak, floor), least / (1 + 2 * is_power)

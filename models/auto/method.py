@@ -1,6 +1,6 @@
 """The default monitor: predict each tag, describe its residual, and hold that to limits."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -137,15 +137,25 @@ class AutoModel:
         # The memory of format 2 only names the tags in alarm.
         in_alarm = Trouble(is_held=True, is_alarm=True, worst=np.zeros(len(STATISTICS)))
         troubles = earlier.get("troubles", dict.fromkeys(earlier.get("in_alarm", []), in_alarm))
-        return self._with((memory or {}) | {"rows": earlier.get("rows", 0)}, troubles)
+        troubles = {tag: trouble for tag, trouble in troubles.items() if tag in self.tags}
+        memory = (memory or {}) | {"rows": earlier.get("rows", 0)}
+        for tag, trouble in troubles.items():
+            if trouble.is_alarm or not (trouble.offset or trouble.allowed is not None):
+                continue
+            # The history was scored as if nothing had been adopted.
+            if trouble.worst is None and "troubles" in memory:
+                troubles[tag] = self._adopted(memory, tag, memory["troubles"].get(tag, Trouble()))
+                troubles[tag] = replace(troubles[tag], worst=None, told=0.0)
+            elif "average" in memory:
+                memory["average"][self.tags.index(tag)] = 0.0
+        return memory | {"troubles": troubles}
 
     def adopting(self, memory: Memory, tags: Iterable[str]) -> Memory:
         """`memory`, in which these tags go into alarm again only if they get worse."""
         troubles = dict(memory.get("troubles", {}))
-        for tag in sorted(troubles.keys() & tags):
-            offset = (memory["typical"] * self.normal.scale.spread)[self.tags.index(tag)]
-            troubles[tag] = troubles[tag].adopted(float(offset))
-        return self._with(memory, troubles)
+        for tag in troubles.keys() & tags:
+            troubles[tag] = self._adopted(memory, tag, troubles[tag])
+        return memory | {"troubles": troubles}
 
     def forgetting(self, memory: Memory, tags: Iterable[str]) -> Memory:
         """`memory`, in which these tags are no longer off."""
@@ -155,10 +165,6 @@ class AutoModel:
         }
         return memory | {"troubles": troubles}
 
-    def _with(self, memory: Memory, troubles: Mapping[str, Trouble]) -> Memory:
-        """A tag with a distinct adopted offset is kept out of the others' predictions."""
-        sizes = TUNING.distinct * self.normal.limits.wander * self.normal.scale.spread
-        least = dict(zip(self.tags, sizes, strict=True))
-        own = {tag: trouble for tag, trouble in troubles.items() if tag in least}
-        faulty = [tag for tag in sorted(own) if abs(own[tag].offset) > least[tag]]
-        return memory | {"troubles": own, "faulty": faulty}
+    def _adopted(self, memory: Memory, tag: str, trouble: Trouble) -> Trouble:
+        place = self.tags.index(tag)
+        return trouble.adopted(float(memory["typical"][place] * self.normal.scale.spread[place]))

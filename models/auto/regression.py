@@ -29,7 +29,9 @@ def fit_regressions(
         own = np.concatenate([*_completed(terms[:, near]), calendar, np.ones_like(calendar[:1])])
         owners = np.r_[np.tile(near, kinds), np.full(len(calendar), -1)]
         is_allowed = (owners != targets[:, None]) & (is_input[owners] | (owners < 0))
-        fits = _fit_targets(own, np.searchsorted(near, targets), is_allowed, most_terms)
+        # Of terms that do about as well, the straight line is the one to extrapolate by.
+        favour = np.where(np.arange(len(owners)) < len(near), 1, 1 - TUNING.cost_of_a_term)
+        fits = _fit_targets(own, np.searchsorted(near, targets), is_allowed * favour, most_terms)
         slopes, intercepts[:, targets] = fits[..., :-1], fits[..., -1]
         used = np.argsort(slopes == 0, kind="stable")[..., : TUNING.most_terms]
         in_plant = np.add.outer(tags * np.arange(kinds), near)
@@ -69,15 +71,16 @@ def _completed(terms: np.ndarray) -> np.ndarray:
 
 
 def _fit_targets(
-    terms: np.ndarray, targets: np.ndarray, is_allowed: np.ndarray, steps: int
+    terms: np.ndarray, targets: np.ndarray, favour: np.ndarray, steps: int
 ) -> np.ndarray:
     """(fits, targets, terms): slopes of the rows `targets` of `terms`, whose last is a constant.
 
-    Each target keeps as many terms as predict the held-out folds best.
+    Each target keeps as many terms as predict the held-out folds best. `favour` weighs each
+    term's gain for each target, and is 0 for a term that it may not use.
     """
     products = np.array([fold @ fold.T for fold in np.array_split(terms, TUNING.folds, axis=1)])
     total = products.sum(axis=0)
-    paths = np.array([_path(p, targets, is_allowed, steps) for p in (*(total - products), total)])
+    paths = np.array([_path(p, targets, favour, steps) for p in (*(total - products), total)])
     errors = np.zeros((steps + 1, len(targets)))
     for path, unseen in zip(paths, products, strict=False):
         misses = path - np.eye(len(total))[targets]
@@ -86,9 +89,7 @@ def _fit_targets(
     return paths[:, best, np.arange(len(targets))]
 
 
-def _path(
-    products: np.ndarray, targets: np.ndarray, is_allowed: np.ndarray, steps: int
-) -> np.ndarray:
+def _path(products: np.ndarray, targets: np.ndarray, favour: np.ndarray, steps: int) -> np.ndarray:
     """Forward selection by Gram-Schmidt: (steps + 1, targets, slopes and then the intercept)."""
     products = products / max(products[-1, -1], 1)
     mean, each = products[-1, :-1], np.arange(len(targets))
@@ -97,16 +98,16 @@ def _path(
     # For each target: its covariance with each term, and each term's variance, given those chosen.
     cross, variance = covariance[targets], np.tile(np.diag(gram), (len(targets), 1))
     loadings, bases = np.zeros((2, len(targets), steps, len(mean)))
-    slopes, is_allowed = np.zeros((steps + 1, *cross.shape)), is_allowed.copy()
+    slopes, favour = np.zeros((steps + 1, *cross.shape)), favour.copy()
     for step in range(steps):
         variance = np.maximum(variance, TUNING.ridge)
-        gains = cross**2 / variance * is_allowed
+        gains = cross**2 / variance * favour
         # Of twins take the first, whatever the rounding.
         best = (gains >= gains.max(axis=1, keepdims=True) * (1 - 1e-6)).argmax(axis=1)
         unit = ((gains[each, best] > 1e-9) / np.sqrt(variance[each, best]))[:, None]
         overlap = loadings[each, :step, best][:, None, :]
         loadings[:, step] = (gram[best] - (overlap @ loadings[:, :step])[:, 0]) * unit
-        bases[each, step, best], is_allowed[each, best] = 1.0, False
+        bases[each, step, best], favour[each, best] = 1.0, 0.0
         bases[:, step] = (bases[:, step] - (overlap @ bases[:, :step])[:, 0]) * unit
         slope = cross[each, best][:, None] * unit
         slopes[step + 1] = slopes[step] + slope * bases[:, step]

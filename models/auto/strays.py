@@ -17,7 +17,7 @@ def strays(z: np.ndarray) -> np.ndarray:
     # What is there at an end of the window may be a trend, and no excursion.
     edge = max(z.shape[1] // 50, 1)
     at_ends = np.fmax.reduce(np.c_[sizes[:, :edge], sizes[:, -edge:]], axis=1, initial=0.0)
-    has_one_off = np.fmax.reduce(sizes, axis=1) > TUNING.lasting_margin * np.maximum(usual, at_ends)
+    has_one_off = np.fmax.reduce(sizes, axis=1) > 2 * np.maximum(usual, at_ends)
     is_stray = sizes > np.where(has_one_off, np.maximum(far, usual), np.inf)[:, None]
     tags, rows = np.divmod(np.flatnonzero(sizes > outlying), z.shape[1])
     around = z[tags[:, None], np.clip(rows[:, None] + np.arange(-2, 3), 0, z.shape[1] - 1)]

@@ -29,12 +29,12 @@ class Tuning:
     usual: float = 0.85  # the quantile of those days that a change must pass
 
     # Step three: set the limits.
-    lasting_margin: float = 2.2  # times the held-out peak, for what holds for about a day
-    brief_margin: float = 4.5  # the same for what holds for hours, and for a lack of movement
+    lasting_margin: float = 1.75  # times the held-out peak, for what holds for about a day
+    brief_margin: float = 4.5  # the same for what holds for hours
     least_offset: float = 0.5  # spreads, that have held for the long period
-    least_change: float = 0.4  # spreads, for a jump or a change from what was usual of late
+    least_change: float = 0.35  # spreads, for a jump or a change from what was usual of late
     least_power: float = 0.07  # spreads, as a root mean square in one band
-    close_wander: float = 0.15  # spreads; a tag whose residual wanders less gets lower floors
+    close_wander: float = 0.14  # spreads; a tag whose residual wanders less gets lower floors
     settled_days: float = 30.0  # A window of fewer days has seen less, and gets wider limits.
     most_eventful: float = 6.0  # the most by which a plant's events widen its quick limits
     wander_share: float = 0.3  # of a residual's variance between folds, from which it wanders

@@ -16,7 +16,7 @@ from ..plan import MonitorRun
 _BEFORE = 21 * DAY  # of history before a change, to show the level that it left
 _LONGEST = 120 * DAY  # of a change that a trend is fitted to
 _HOURS_OF_A_DAY = 6  # A day with fewer hours of running is too thin for a trend.
-_EXTREME_DAYS = 7
+_LATEST_DAYS = 7  # that show a tag's extremes, and its cycle
 _FURTHEST_AHEAD = 730  # days
 
 
@@ -65,11 +65,13 @@ def measure(
 
 
 def cycle_period(
-    measurements: DuckDBPyConnection, run: MonitorRun, tag: str, end: int
+    measurements: DuckDBPyConnection, run: MonitorRun, tag: str, since: int, end: int
 ) -> int | None:
-    """The period, in microseconds, with which the tag cycled in the day and a half up to `end`."""
-    values = _measured(measurements, run, tag, end - 3 * DAY // 2, end)
-    rows = cycle_rows(values.to_numpy(dtype=float))
+    """The period, in microseconds, of a cycle that the tag has had from `since` up to `end`."""
+    length = min(end - since, _LATEST_DAYS * DAY)
+    values = _measured(measurements, run, tag, end - length, end).to_numpy(dtype=float)
+    before = _measured(measurements, run, tag, since - length, since).to_numpy(dtype=float)
+    rows = cycle_rows(values, np.r_[np.full(len(values), np.nan), before][len(before) :])
     return round(rows * run.timeline.interval.total_seconds() * 1e6) if rows else None
 
 
@@ -95,7 +97,7 @@ def _heading(
     limit = run.selection.limits.get(tag, (-np.inf, np.inf))[per_day > 0]
     if np.isinf(limit):
         return ()
-    values = _measured(measurements, run, tag, end - _EXTREME_DAYS * DAY, end).dropna()
+    values = _measured(measurements, run, tag, end - _LATEST_DAYS * DAY, end).dropna()
     age = (end - pd.DatetimeIndex(values.index).as_unit("us").asi8) / DAY
     as_if_today = (values + per_day * age).groupby(age // 1)
     extreme = (as_if_today.max() if per_day > 0 else as_if_today.min()).median()

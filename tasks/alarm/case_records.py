@@ -156,7 +156,7 @@ class _Standing:
         run, tags, is_open = self.run, self.tags, not self.outcome
         if self.change == Change.NEW_MODE:
             mode = f"The plant {'runs' if is_open else 'ran'} in a mode that training never showed"
-            return f"{mode}: {some_names(run, tags)} changed {self._on()}."
+            return f"{mode}: {some_names(run, tags)} changed {self._on(self.case.key[0])}."
         others = worth_naming(self.case.weights)[1] if self.case.is_whole else tags[1:]
         also = f" {some_names(run, others)} also went off." if others else ""
         if self.has_come_back:
@@ -190,8 +190,9 @@ class _Standing:
     def _behaviour(self) -> str:
         is_past = bool(self.outcome)
         if self.change in (Change.NOISY, Change.SWINGING):
-            end = min(self.alarm.last_at, self.end)
-            if period := cycle_period(self.measurements, self.run, self.tags[0], end):
+            # The tag is seen to be back a day after it is.
+            span = self.measures.since, max(self.end - DAY * is_past, self.alarm.last_at)
+            if period := cycle_period(self.measurements, self.run, self.tags[0], *span):
                 every = rough_duration(timedelta(microseconds=period))
                 return f"{'cycled' if is_past else 'cycles'} about every {every}"
         return CHANGE_WORDS[self.change][is_past]

@@ -81,6 +81,7 @@ def _fit(job: TrainingJob) -> Candidate:
             least_deviation=job.least_deviation,
             reference_age=job.reference_age,
             faulty=job.left_out.cells.reindex(part.values.index),
+            changing=job.left_out.changing,
             inputs=job.inputs,
             timezone=job.timezone,
         )

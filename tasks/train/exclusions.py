@@ -23,6 +23,7 @@ class Exclusions:
     rows: np.ndarray
     cells: pd.DataFrame  # Only the columns that have any.
     accepted: list[str]
+    changing: list[str]  # Tags with a change that is being learnt.
 
 
 def exclusions(run: MonitorRun, window: ModelInput) -> Exclusions:
@@ -61,9 +62,10 @@ def exclusions(run: MonitorRun, window: ModelInput) -> Exclusions:
             cells[tag] = cells.get(tag, False) | mask(0, end)
             accepted += [tag] * (run.timeline.row_from(run.trained_to or run.now) < end)
     cells = {tag: own for tag, own in cells.items() if tag in window.values.columns}
-    return Exclusions(
-        (in_alarm & ~normal) | faulty, pd.DataFrame(cells, window.values.index), accepted
-    )
+    learnt = (s for case in cursor.cases for s in case.spells if s.is_learnt)
+    changing = sorted({spell.channel for spell in learnt})
+    frame = pd.DataFrame(cells, window.values.index)
+    return Exclusions((in_alarm & ~normal) | faulty, frame, accepted, changing)
 
 
 def baseline_from(run: MonitorRun) -> datetime:

@@ -41,5 +41,10 @@ def test_a_cycle_is_found_in_wander_and_noise_and_none_without_one(period):
     cycling = np.where(
         generator.random(430) < 0.03, np.nan, plain + np.sin(2 * np.pi * rows / period)
     )
-    assert cycle_rows(cycling) == pytest.approx(period, rel=0.15)
-    assert cycle_rows(plain) is None and cycle_rows(generator.normal(size=430)) is None
+    assert cycle_rows(cycling, plain) == pytest.approx(period, rel=0.15)
+    for values, before in (
+        (plain, plain[::-1]),
+        (generator.normal(size=430), plain),
+        (cycling, cycling[::-1]),
+    ):
+        assert cycle_rows(values, before) is None

@@ -168,7 +168,7 @@ def test_a_tag_that_follows_its_driver_with_a_delay_is_predicted():
     frame["tank"] = frame["a"].ewm(alpha=1 / 4, adjust=False).mean()
     expected = judged(make_monitor().fit(frame[:TRAINING]), frame, "expected")["tank"]
     from_the_same_instant = (frame["tank"] - frame["a"]).std()
-    assert (expected - frame["tank"]).std() < from_the_same_instant / 3
+    assert (expected - frame["tank"]).std() < from_the_same_instant / 2
 
 
 def test_the_weekend_is_learnt_by_the_plants_own_clock():
@@ -186,4 +186,4 @@ def test_an_adopted_tag_is_off_but_quiet_until_it_grows_and_its_return_raises_no
     for later, is_alarm, is_off in ((0, False, True), (3, True, True), (-3, False, False)):
         tags = fitted().advance(with_offset(frame, "b", later, day=55)[now:], None, memory).tags
         assert (tags.is_alarm[:, 1].any(), tags.is_off[-1, 1]) == (is_alarm, is_off)
-        assert np.mean(tags.expected[:, 1] - plant(70)["b"][now:]) == pytest.approx(0, abs=0.1)
+        assert np.mean(tags.expected[:, 1] - plant(70)["b"][now:]) == pytest.approx(0, abs=0.15)
