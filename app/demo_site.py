@@ -37,7 +37,7 @@ blower_2_flow = { label = "Blower 2 flow", unit = "m³/h" }
 blower_power = { label = "Blower power", unit = "kW" }
 effluent_ammonia = { label = "Effluent ammonia", unit = "mg/L" }
 influent_flow = { label = "Influent flow", unit = "m³/h" }
-membrane_pressure = { label = "Membrane pressure", unit = "kPa" }
+membrane_pressure = { label = "Membrane pressure", unit = "kPa", alarm_above = 40 }
 mlss = { label = "Mixed liquor solids", unit = "mg/L" }
 permeate_flow = { label = "Permeate flow", unit = "m³/h" }
 ras_flow = { label = "RAS flow", unit = "m³/h" }
@@ -84,7 +84,7 @@ def write_demo_site(folder: Path, *, end: datetime | None = None) -> list[Plante
 def _write_planted(path: Path, planted: list[Planted]) -> None:
     """In the layout that `plantwatch label --import` and `evaluate --labels` read."""
     kinds = {"process": "fault", "sensor": "maintenance"}
-    monitors = {"ras_ph": "treatment", "air_pressure": "aeration"}
+    monitors = {"ras_ph": "treatment", "membrane_pressure": "treatment", "air_pressure": "aeration"}
     with path.open("w", newline="", encoding="utf-8") as file:
         table = csv.writer(file)
         table.writerow(["start", "end", "kind", "monitor", "tag", "note"])

@@ -10,10 +10,10 @@ from ...flows.runtime import launch, session
 from ...models.errors import for_shell
 from ...models.simulate.plant import DAYS, Planted
 from ...storage.paths import SitePaths
-from ...storage.repositories.alarms import read_alarms
-from ...storage.schema.result_tables import AlarmRecord
+from ...storage.repositories.cases import read_cases
+from ...storage.schema.result_tables import CaseRecord
 from ...storage.snapshot.published import open_published
-from ...tasks.common.wording import alarm_line, counted, local_time, rough_duration
+from ...tasks.common.wording import case_line, local_time, rough_duration
 from ..console.report import write_report
 from ..demo_site import PLANTED, write_demo_site
 
@@ -41,15 +41,15 @@ def run(arguments: Namespace) -> int:
     report = write_report(folder, folder / "report.html")
     print(outcome if outcome.exit_status else f"\n{outcome.site}: {outcome.headline}")
     with open_published(SitePaths.of(folder)) as db:
-        print(*side_by_side(planted, read_alarms(db)), sep="\n")
+        print(*side_by_side(planted, read_cases(db)), sep="\n")
     program, site = _program(), for_shell(folder)
     print(
         "\nWhere to look",
         f"  {report}  (open it in a browser)",
         f"  {program} serve {site}",
-        f"  {program} status {site}",
+        f"  {program} cases {site}",
         f"  {program} evaluate {site} --labels {for_shell(folder / PLANTED)}",
-        f'  {program} query {site} "SELECT started_at, top_tags FROM alarms"',
+        f'  {program} query {site} "SELECT started_at, summary FROM cases"',
         sep="\n",
     )
     return outcome.exit_status
@@ -61,27 +61,25 @@ def _program() -> str:
     return for_shell(sys.argv[0]) if is_script and not shutil.which("plantwatch") else "plantwatch"
 
 
-def side_by_side(planted: Sequence[Planted], alarms: Sequence[AlarmRecord]) -> Iterator[str]:
-    """Each planted fault with the alarms that began while it lasted, then all other alarms."""
-    others = list(alarms)
+def side_by_side(planted: Sequence[Planted], cases: Sequence[CaseRecord]) -> Iterator[str]:
+    """Each planted fault with the cases that began while it lasted, then all other cases."""
+    others = list(cases)
     for fault in planted:
         start, end = fault.started_at, fault.ended_at
         length = f"for {rough_duration(end - start)}" if end else "to the end"
         yield f"\nPlanted  {local_time(start, 'UTC')} {length}: {fault.description}."
-        found = [alarm for alarm in others if _is_due_to(alarm, fault)]
-        others = [alarm for alarm in others if alarm not in found]
-        if not found:
-            yield "MISSED   No alarm."
-            continue
-        yield f"Alarm    {alarm_line(found[0], 'UTC')}"
-        delay = rough_duration(found[0].started_at - start)
-        more = f", and {counted(len(found) - 1, 'more episode')}" if found[1:] else ""
-        yield f"         Found after {delay}{more}."
-    yield f"\nAlarms with no planted cause: {len(others) or 'none'}"
-    yield from (f"  {alarm_line(alarm, 'UTC')}" for alarm in others)
+        found = [case for case in others if _is_due_to(case, fault)]
+        others = [case for case in others if case not in found]
+        yield from (f"Case     {case_line(case, 'UTC')}" for case in found)
+        if found:
+            yield f"         Found after {rough_duration(found[0].started_at - start)}."
+        else:
+            yield "MISSED   No case."
+    yield f"\nCases with no planted cause: {len(others) or 'none'}"
+    yield from (f"  {case_line(case, 'UTC')}" for case in others)
 
 
-def _is_due_to(alarm: AlarmRecord, fault: Planted) -> bool:
-    began = alarm.started_at
+def _is_due_to(case: CaseRecord, fault: Planted) -> bool:
+    began = case.started_at
     is_during = fault.started_at <= began and (fault.ended_at is None or began < fault.ended_at)
-    return is_during and alarm.kind == fault.kind and fault.tag in (alarm.top_tags or ())
+    return is_during and case.kind == fault.kind and fault.tag in (case.top_tags or ())

@@ -17,6 +17,7 @@ STUDIES = (
     "tennessee-eastman",
     "skab",
     "three-state",
+    "constants",
 )
 
 if __name__ == "__main__":

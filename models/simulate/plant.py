@@ -12,6 +12,7 @@ _MINUTES_A_DAY = 1_440
 _TICKS_A_MINUTE = 12  # The blowers' logger writes every 5 s.
 _DROPOUT = (17.25, 17.5)  # All in days from the start.
 _DRIFT = (20.0, 26.0)
+_CLOGGING = (29.0, float("inf"))
 _FOULING = (43.375, float("inf"))
 
 
@@ -49,6 +50,7 @@ def simulate_plant(start: datetime, *, seed: int = 0, has_faults: bool = True) -
     extra_pressure = 1.6 * during(_FOULING) * (phase == 2)
     basins = _basins(noise, inflow, load, air)
     basins["ras_ph"] -= 0.06 * (day - _DRIFT[0]) * during(_DRIFT)
+    basins["membrane_pressure"] += 0.25 * (day - _CLOGGING[0]) * during(_CLOGGING)
     loggers = {
         "blowers": _stamped(_blowers(noise, air, extra_pressure), start, "5s").round(1),
         "basins": _stamped(basins, start, "1min").round(3)[~during(_DROPOUT)],
@@ -65,6 +67,12 @@ def _planted(start: datetime) -> list[Planted]:
     return [
         Planted("The basins' logger drops out", "sensor", "influent_flow", *times(_DROPOUT)),
         Planted("RAS pH drifts down by 0.06 a day", "process", "ras_ph", *times(_DRIFT)),
+        Planted(
+            "The membrane clogs: its pressure rises by 0.25 kPa a day",
+            "process",
+            "membrane_pressure",
+            *times(_CLOGGING),
+        ),
         Planted(
             "Diffusers foul: 3% more pressure, only while blower 2 runs",
             "process",

@@ -10,7 +10,7 @@ import pytest
 from plantwatch.app.commands.demo import side_by_side
 from plantwatch.app.demo_site import write_demo_site
 from plantwatch.storage.paths import SitePaths
-from plantwatch.storage.repositories.alarms import read_alarms
+from plantwatch.storage.repositories.cases import read_cases
 from plantwatch.storage.snapshot.published import open_published
 
 ROOT = Path(__file__).resolve().parents[3]
@@ -19,12 +19,14 @@ ROOT = Path(__file__).resolve().parents[3]
 def test_every_planted_fault_is_found_and_its_tag_named(demo_site):
     planted = write_demo_site(demo_site)
     with open_published(SitePaths.of(demo_site)) as db:
-        alarms = read_alarms(db)
-    lines = list(side_by_side(planted, alarms))
-    assert sum(line.startswith("Alarm ") for line in lines) == len(planted) == 3
+        cases = read_cases(db)
+    lines = list(side_by_side(planted, cases))
+    assert sum(line.startswith("Case ") for line in lines) == len(planted) == 4
     unplanted = [line for line in lines if line.startswith("  20")]
-    assert len(unplanted) <= 2 and all("(low)" in line for line in unplanted)
-    assert "MISSED   No alarm." in side_by_side(planted, [])
+    assert len(unplanted) <= 2 and all("(low" in line for line in unplanted)
+    assert "MISSED   No case." in side_by_side(planted, [])
+    (slow,) = (case for case in cases if case.top_tags[0] == "membrane_pressure")
+    assert slow.ended_at is None and slow.deviation_per_day == pytest.approx(0.25, rel=0.15)
 
 
 def test_a_folder_in_use_is_left_alone(tmp_path, command):
@@ -58,6 +60,6 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
         text=True,
     )
     assert done.returncode == 0, done.stderr
-    assert done.stdout.count("\nAlarm ") == 3
+    assert done.stdout.count("\nCase ") == 4
     assert not any(noise in done.stderr for noise in ("Traceback", "prefect", "Warning"))
     assert (tmp_path / "plantwatch-demo" / "report.html").stat().st_size > 10_000

@@ -48,4 +48,4 @@ def test_mines_park_unedited_has_an_open_alarm_on_the_ph_among_few(monkeypatch, 
     monkeypatch.syspath_prepend(Path(__file__).resolve().parents[3])
     from benchmarks.accuracy import mines_park
 
-    assert [target.is_met for target in mines_park.findings()] == [True, True]
+    assert [target.is_met for target in mines_park.findings()] == [True] * 4
