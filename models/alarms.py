@@ -1,6 +1,5 @@
 """Joins rows in alarm into alarms: of a tag, of tags that went wrong together, or of a monitor."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -155,14 +154,14 @@ class Alarm:
         return Alarm(tuple(replace(episode, calm=None) for episode in self.episodes))
 
 
-def main_change(counts: Sequence[int]) -> Change:
+def main_change(counts: Sequence[int] | np.ndarray) -> Change:
     """What describes a tag best, given how many rows showed each `Change`."""
     return Change.NEW_MODE if counts[Change.NEW_MODE] else Change(int(np.argmax(counts)))
 
 
 def tag_channels(results: TagResults) -> list[Channel]:
     """A channel for each tag that is in alarm in these rows."""
-    is_scored = ~np.isnan(results.ratio).all(axis=1)
+    is_scored = np.isnan(results.ratio).sum(axis=1) < len(results.names)
     fields = ("is_alarm", "is_high", "ratio", "since", "change", "actual", "expected")
     return [
         tag_channel(
@@ -255,7 +254,7 @@ def _episodes(
 
 def _episode(channel: Channel, times: np.ndarray, rows: np.ndarray) -> Episode:
     high = rows[channel.is_high[rows]]
-    changes = Counter(() if channel.change is None else channel.change[rows].tolist())
+    changes = rows[:0] if channel.change is None else channel.change[rows]
     return Episode(
         channel=channel.name,
         is_limit=channel.is_limit,
@@ -266,7 +265,7 @@ def _episode(channel: Channel, times: np.ndarray, rows: np.ndarray) -> Episode:
         high_at=int(times[high[-1]]) if len(high) else None,
         ratio=float(channel.ratio[rows].max()),
         evidence=channel.evidence(rows),
-        changes=tuple(changes[change] for change in Change),
+        changes=tuple(np.bincount(changes, minlength=len(Change)).tolist()),
         calm=0,
     )
 

@@ -90,7 +90,7 @@ class Corrections:
         # What the others do not predict just follows the seasons, and so does an input.
         for place in np.flatnonzero(normal.is_predicted & ~normal.is_input):
             if (tag := normal.tags[place]) not in context.rebuilt | context.changing:
-                every = np.vstack([*self.learnt.get(tag, []), [now, moves[place]]])
+                every = np.r_[self.learnt.get(tag, np.empty((0, 2))), [[now, moves[place]]]]
                 learnt[tag] = every[every[:, 0] > now - context.reference_age + DAY]
         return learnt
 

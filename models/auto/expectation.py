@@ -135,7 +135,7 @@ class Expectation:
         self, z: np.ndarray, states: np.ndarray, times: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Expected values and their doubt for rows far apart, each taken as a steady state."""
-        expected, doubt = np.empty((2, *z.shape))
+        expected, doubt = np.empty(z.shape), np.empty(z.shape)
         none, calendar = np.zeros((len(self.terms.delays), *z.shape)), self.terms.calendar
         given = _clipped(z), none, 1 - none, calendar(times, len(states)), np.isnan(z)
         for state, rows in groups(states):

@@ -36,7 +36,7 @@ def judge(
     ordinary = ordinary_offset(normal.limits.wander) / 2
     displacement = filled(np.abs(described.typical)) / ordinary[:, None]
     verdict, followed, after = TagVerdict.blank(*described.z.shape), {}, {}
-    for tag in np.flatnonzero(is_near):
+    for tag in np.flatnonzero(is_near).tolist():
         followed[tag], trouble = follow(
             troubles.get(normal.tags[tag], Trouble()),
             np.array([described.ratios_of(tag, name) for name in STATISTICS]) * ~is_missing[tag],
@@ -121,7 +121,7 @@ def _new_mode(
     resting = np.flatnonzero((low == high).all(axis=1))
     moves = np.abs(described.z[resting] - by_row(low[resting], states))
     has_moved = moves > normal.scale.least_offset[resting, None]
-    rows = np.arange(len(states)) - last_position(~has_moved.any(axis=0), -1 - moved_for)
+    rows = np.arange(len(states)) - last_position(has_moved.sum(axis=0) == 0, -1 - moved_for)
     changed = verdict.is_alarm.sum(axis=1) + (has_moved & ~verdict.is_alarm.T[resting]).sum(axis=0)
     is_fresh = (rows > 0) & (rows <= 2 * PARTS * Ladder.of(normal.step).long)
     return is_fresh & (changed > 1), int(rows[-1])

@@ -53,13 +53,14 @@ class TermSet:
         terms = np.zeros((CALENDAR_TERMS, rows))
         if times is None or not self.has_time_of_day:
             return terms
+        local = times
         if self.timezone != "UTC":
             stamps = pd.DatetimeIndex(times.astype("datetime64[us]"), tz="UTC")
-            times = stamps.tz_convert(self.timezone).tz_localize(None).asi8
-        angle = times % DAY * (2 * np.pi / DAY)
+            local = stamps.tz_convert(self.timezone).tz_localize(None).to_numpy().astype(np.int64)
+        angle = local % DAY * (2 * np.pi / DAY)
         terms[0], terms[1] = np.sin(angle), np.cos(angle)
         if self.has_weekdays:
-            terms[2 + times // DAY % 7, np.arange(rows)] = 1.0
+            terms[2 + local // DAY % 7, np.arange(rows)] = 1.0
         return terms
 
     def past(self, z: np.ndarray, is_out: np.ndarray, last: np.ndarray | None) -> Past:

@@ -54,13 +54,16 @@ def measure(
         (offsets.index > episode.started_at - HOUR) & (offsets.index <= episode.last_at)
     ]
     onset, per_day = _trend(offsets, spell)
-    heading = _heading(measurements, run, tag, per_day, end) if per_day and not case.outcome else ()
+    limit, limit_at = None, None
+    if per_day and not case.outcome:
+        limit, limit_at = _heading(measurements, run, tag, per_day, end)
     return Measures(
         onset,
         float(offsets.iloc[-24:].median()),
         float(in_alarm.median()) if len(in_alarm) > 1 else None,
         per_day,
-        *heading,
+        limit,
+        limit_at,
     )
 
 
@@ -92,18 +95,18 @@ def _trend(offsets: pd.Series, spell: Spell) -> tuple[int, float | None]:
 
 def _heading(
     measurements: DuckDBPyConnection, run: MonitorRun, tag: str, per_day: float, end: int
-) -> tuple[float, int] | tuple[()]:
+) -> tuple[float | None, int | None]:
     """The process limit that the tag's daily extremes are heading for, and when they reach it."""
     limit = run.selection.limits.get(tag, (-np.inf, np.inf))[per_day > 0]
     if np.isinf(limit):
-        return ()
+        return None, None
     values = _measured(measurements, run, tag, end - _LATEST_DAYS * DAY, end).dropna()
     age = (end - pd.DatetimeIndex(values.index).as_unit("us").asi8) / DAY
     as_if_today = (values + per_day * age).groupby(age // 1)
     extreme = (as_if_today.max() if per_day > 0 else as_if_today.min()).median()
     days = (limit - extreme) / per_day
     if not days < _FURTHEST_AHEAD:
-        return ()
+        return None, None
     return limit, (end + round(max(days, 0) * DAY)) // HOUR * HOUR
 
 
