@@ -165,7 +165,10 @@ def _with_lasting(
     margins_and_floors = {
         "hours": (TUNING.brief_margin, TUNING.least_change * closeness),
         "jump": (TUNING.brief_margin, TUNING.least_change),
-        "offset": (TUNING.lasting_margin, ordinary_offset(wander)),
+        "offset": (
+            TUNING.lasting_margin,
+            np.maximum(TUNING.distinct * wander, TUNING.least_offset),
+        ),
         "change": (0.0, TUNING.least_change * closeness * unseen),  # The recent days are its peak.
         "excess": (TUNING.lasting_margin, TUNING.least_power),
         "lack": (2 * TUNING.lasting_margin, TUNING.least_power),
@@ -176,6 +179,8 @@ def _with_lasting(
             np.fmax.reduce(lasting.statistics[name], axis=2),
             name in ("excess", "lack"),
         )
+        if name == "offset":  # A drift that has begun unseen must not raise its own limit.
+            peak = usual_peaks(np.fmax.reduce(lasting.statistics[name])) + 0 * peak
         peak = peak if is_power else np.fmax.reduce(peak, keepdims=True)
         limit = np.maximum(
             short_window * np.maximum(margin * peak, floor), least / (1 + 2 * is_power)

@@ -26,7 +26,7 @@ class Measures:
 
     since: int  # of its latest spell
     deviation: float | None = None  # over the latest day of running
-    in_alarm: float | None = None  # the same over the hours of the latest alarm
+    in_alarm: float | None = None  # the same over the hours of the latest spell
     per_day: float | None = None
     limit: float | None = None  # the process limit that it is heading for
     limit_at: int | None = None
@@ -49,9 +49,9 @@ def measure(
     offsets = (hours["actual"] - hours["expected"]).set_axis(hours["ts"]).dropna()
     if offsets.empty:
         return Measures(since)
-    episode = [e for alarm in case.alarms for e in alarm.episodes if e.channel == tag][-1]
-    in_alarm = offsets[
-        (offsets.index > episode.started_at - HOUR) & (offsets.index <= episode.last_at)
+    last_alarm = max(e.last_at for a in case.alarms for e in a.episodes if e.channel == tag)
+    in_alarm = offsets[offsets.index > spell.started_at - HOUR].loc[
+        : max(last_alarm, spell.last_at - DAY)
     ]
     onset, per_day = _trend(offsets, spell)
     limit, limit_at = None, None

@@ -8,8 +8,8 @@ from functools import cached_property
 
 from duckdb import DuckDBPyConnection
 
-from ...models.alarms import Alarm, main_change
-from ...models.cases import ACCEPTED, REPAIRED, UNMEASURABLE, Case
+from ...models.alarms import WHOLE, Alarm, main_change
+from ...models.cases import ACCEPTED, REPAIRED, UNMEASURABLE, Case, Spell
 from ...models.changes import Change
 from ...storage.repositories.cases import read_ends, save_cases
 from ...storage.schema.result_tables import CaseRecord
@@ -55,13 +55,7 @@ class _Standing:
             kind="process",
             top_tags=self.tags,
             summary=self._headline(),
-            since=to_moment(
-                min(
-                    measures.since,
-                    *(s.since for s in case.spells if s.channel == self.alarm.leading.channel),
-                    case.key[0],
-                )
-            ),
+            since=to_moment(min(measures.since, self.spells[0].since, case.key[0])),
             started_at=to_moment(case.key[0]),
             ended_at=None if is_going_on else to_moment(self.end),
             outcome=self.outcome,
@@ -108,7 +102,7 @@ class _Standing:
     @cached_property
     def measures(self) -> Measures:
         if self.case.is_whole or self.tags[0] not in self.case.sizes:
-            return Measures(self.case.spells[-1].since)
+            return Measures(self.spells[-1].since)
         return measure(self.db, self.measurements, self.run, self.case, self.tags[0], self.end)
 
     @cached_property
@@ -121,9 +115,11 @@ class _Standing:
             not self.outcome and (self.measures.per_day or 0) * (self.measures.deviation or 0) > 0
         )
 
-    @property
-    def has_come_back(self) -> bool:
-        return sum(spell.channel == self.alarm.leading.channel for spell in self.case.spells) > 1
+    @cached_property
+    def spells(self) -> list[Spell]:
+        """Those of its first tag, or of the monitor as a whole."""
+        channel = WHOLE if self.case.is_whole else self.tags[0]
+        return [spell for spell in self.case.spells if spell.channel == channel]
 
     def _priority(self) -> str:
         if self.outcome:
@@ -144,7 +140,7 @@ class _Standing:
         size = self._size(0)
         if self.change != Change.OFFSET or self.measures.deviation is None or self.outcome:
             size = self.alarm.leading.ratio
-        return round(math.log2(max(size, 1)) + self.is_worsening + self.has_come_back, 3)
+        return round(math.log2(max(size, 1)) + self.is_worsening + (len(self.spells) > 1), 3)
 
     def _size(self, measure: int) -> float:
         """The deviation in the tag's steps (`measure` 0) or in its spreads (1)."""
@@ -159,8 +155,8 @@ class _Standing:
             return f"{mode}: {some_names(run, tags)} changed {self._on(self.case.key[0])}."
         others = worth_naming(self.case.weights)[1] if self.case.is_whole else tags[1:]
         also = f" {some_names(run, others)} also went off." if others else ""
-        if self.has_come_back:
-            also += f" It first went wrong on {self._day(self.case.spells[0].since)}."
+        if self.spells[1:] and self.spells[0].since < self.measures.since - DAY:
+            also += f" It first went wrong on {self._day(self.spells[0].since)}."
         if self.outcome == UNMEASURABLE:
             also += " Its offset can no longer be measured, so it is taken as normal."
         return f"{self._opening()}.{also}"
@@ -180,11 +176,13 @@ class _Standing:
         worst = abs(peak.actual - peak.expected) if peak else 0.0
         if measures.in_alarm is None or self.alarm.is_limit or 4 * abs(measures.in_alarm) < worst:
             return f"{opening_of(self.run, self.alarm)} {self._on(peak.at if peak else None)}"
-        length = timedelta(microseconds=self.alarm.last_at - self.alarm.since)
+        # The tag is seen to be back a day after it is.
+        end = max(self.alarm.last_at, self.spells[-1].last_at - DAY)
+        length = timedelta(microseconds=max(end - measures.since, 0))
         back = ", and is closer to normal now" if is_open else ""
         return (
             f"{name} ran {self._offset(measures.in_alarm)} for {rough_duration(length)} "
-            f"from {self._day(self.alarm.since)}{back}"
+            f"from {self._day(measures.since)}{back}"
         )
 
     def _behaviour(self) -> str:
