@@ -67,14 +67,14 @@ def fit_limits(
     """From training rows `z`, `step` microseconds apart, and their held-out `residuals`."""
     chance = alpha / (6 * len(z))  # three statistics, two sides
     each = partial(_by_chance, states=states, follows=follows, chance=chance)
-    row, average, noise, excursion, wander = by_blocks(each, z, residuals, tags)
+    row, average, noise, excursion, wander, own = by_blocks(each, z, residuals, tags)
     # Only tags that move freely, and never one wild tag among several, speak for the plant.
     is_analogue, eventful, plant_wander = tags.resolution < 0.5, 1.0, 0.0
     if is_analogue.any():
         typical = np.quantile(excursion[is_analogue], 0.7, method="lower")
         eventful = np.clip((typical / 1.1) ** 2, 1, TUNING.most_eventful)
         plant_wander = wander[is_analogue].mean()
-    room, least = TUNING.wander_room * (wander + 0.4 * plant_wander), tags.least[:, None]
+    room, least = TUNING.wander_room * (wander + own + 0.4 * plant_wander), tags.least[:, None]
     row, average = (
         np.maximum((eventful * x + room)[:, None] * tags.errors, least) for x in (row, average)
     )
@@ -111,7 +111,8 @@ def _by_chance(
 ) -> tuple[np.ndarray, ...]:
     """By tag, in typical errors: the quick limits if the plant had no events and did not wander.
 
-    Then its largest excursion over what chance would give, and its wander from 0 to 1.
+    Then its largest excursion over what chance would give, and from 0 to 1 the wander of its
+    residual and of the tag itself.
     """
     scaled, rows, span = residuals / by_row(tags.errors, states), z.shape[1], TUNING.quick_rows
     sigmas = -scipy.special.ndtri(chance)
@@ -139,8 +140,8 @@ def _by_chance(
     excursion = np.fmax.reduce(thrice, axis=1, initial=0.0) / np.fmax(bulk / 1.28, 0.5)
     # In a short window, tags that wander seem to predict each other. Their own wander then counts.
     own = _between_folds(sample(z) - mean_of(sample(z))[:, None]) * min(30 * span / rows, 1)
-    wander = np.maximum(_between_folds(sample(scaled)), own) / TUNING.wander_share - 1
-    return row, average, noise, excursion / -scipy.special.ndtri(0.5 / rows), wander.clip(0, 1)
+    wanders = (np.array([_between_folds(sample(scaled)), own]) / TUNING.wander_share - 1).clip(0, 1)
+    return row, average, noise, excursion / -scipy.special.ndtri(0.5 / rows), *wanders
 
 
 def _between_folds(x: np.ndarray) -> np.ndarray:

@@ -40,6 +40,9 @@ def least_steps(
             first = np.minimum(lasting.of_row(name)[starts] + PARTS, lacking.shape[2] - 1)
             best = np.fmin.reduceat(lacking, first, 2) if name == "hours" else lacking[..., first]
             needed = np.fmin(needed, best)
+    # A day on which the tag was mostly missing shows nothing of what would be found.
+    present = np.add.reduceat(~np.isnan(residuals), starts, axis=1, dtype=int)
+    needed[:, 2 * present < np.quantile(present, 0.9, axis=1, keepdims=True)] = np.nan
     return quantiles(np.hstack(list(needed)), [0.9])[0]
 
 

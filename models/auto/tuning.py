@@ -23,7 +23,7 @@ class Tuning:
     distinct: float = 3.0  # standard deviations at which an offset stands out from ordinary ones
 
     # Step two: describe the residual.
-    quick_rows: float = 40  # the time constant of the quick averages
+    quick_rows: float = 30  # the time constant of the quick averages
     part_hours: float = 3.0  # the short period, and a sixth of the long one
     recent_days: float = 12.0  # that show what has been usual of late
     usual: float = 0.85  # the quantile of those days that a change must pass
@@ -37,8 +37,8 @@ class Tuning:
     close_wander: float = 0.14  # spreads; a tag whose residual wanders less gets lower floors
     settled_days: float = 30.0  # A window of fewer days has seen less, and gets wider limits.
     most_eventful: float = 6.0  # the most by which a plant's events widen its quick limits
-    wander_share: float = 0.3  # of a residual's variance between folds, from which it wanders
-    wander_room: float = 10.0  # typical residuals by which full wander widens the quick limits
+    wander_share: float = 0.25  # of a residual's variance between folds, from which it wanders
+    wander_room: float = 9.0  # typical residuals by which full wander widens the quick limits
 
     # From limits to alarms and cases.
     clear: float = 0.8  # of its limit, to which a held statistic must fall to end its flag
