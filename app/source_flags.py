@@ -4,11 +4,9 @@ import re
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from pydantic import ValidationError
-
+from ..config import source
 from ..config.source import ReadOptions
-from ..models.errors import SettingsError
-from ..tasks.ingest.readers import Export, open_export
+from ..sources.exports import Export, open_export
 
 
 def add_source_flags(parser: ArgumentParser) -> None:
@@ -54,12 +52,7 @@ def read_options(arguments: Namespace) -> ReadOptions:
     for key in ("time_column", "tag_column"):
         if given[key] and len(given[key]) == 1:
             [given[key]] = given[key]
-    try:
-        return ReadOptions.model_validate(given)
-    except ValidationError as error:
-        problem = error.errors()[0]
-        flag = str(problem["loc"][0]).replace("_", "-")
-        raise SettingsError(f"--{flag}: {problem['msg'].removeprefix('Value error, ')}") from None
+    return source.read_options(given, lambda key: "--" + key.replace("_", "-"))
 
 
 def open_as_flagged(path: Path, options: ReadOptions) -> Export:

@@ -11,8 +11,8 @@ from pathlib import Path
 import psutil
 
 from plantwatch.config.source import ReadOptions
+from plantwatch.sources.exports import open_export
 from plantwatch.storage.database import connect
-from plantwatch.tasks.ingest.readers import open_export
 
 from .reference_plant import write_exports
 

@@ -1,9 +1,10 @@
 """[[sources]]: where exports are, and overrides for what the reader detects."""
 
+from collections.abc import Callable
 from datetime import date, timedelta
 from typing import Any, Literal
 
-from pydantic import ValidationInfo, field_validator
+from pydantic import ValidationError, ValidationInfo, field_validator
 
 from ..models.errors import SettingsError
 from .values import Duration, Section, Timezone
@@ -76,6 +77,16 @@ class ReadOptions(Section):
                 f'"{given}" is not an encoding. Write "utf-8", "utf-16", "cp1252" or the like.'
             ) from None
         return given
+
+
+def read_options(keys: dict[str, Any], spelt: Callable[[str], str] = str) -> ReadOptions:
+    """The options with these keys. Raises SettingsError, which names a wrong key as `spelt`."""
+    try:
+        return ReadOptions.model_validate(keys)
+    except ValidationError as error:
+        problem = error.errors()[0]
+    where = "".join(f"{spelt(str(key))}: " for key in problem["loc"][:1])
+    raise SettingsError(where + problem["msg"].removeprefix("Value error, "))
 
 
 class Source(ReadOptions):

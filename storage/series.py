@@ -2,29 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
 from typing import Self
 
 import numpy as np
 import pyarrow as pa
 
-# Readings are stamped in whole microseconds since 1970.
-SECOND = 1_000_000
-HOUR = 3_600 * SECOND
-DAY = 24 * HOUR
-NEVER = 1 << 62  # Later than any stamp.
-MICROSECOND = timedelta(microseconds=1)
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-
-
-def to_stamp(moment: datetime) -> int:
-    """Microseconds since 1970."""
-    return (moment - _EPOCH) // MICROSECOND
-
-
-def to_moment(stamp: int) -> datetime:
-    """The UTC time of a stamp in microseconds since 1970."""
-    return _EPOCH + int(stamp) * MICROSECOND
+from ..config.stamps import DAY as DAY
+from ..config.stamps import HOUR as HOUR
+from ..config.stamps import MICROSECOND as MICROSECOND
+from ..config.stamps import NEVER as NEVER
+from ..config.stamps import SECOND as SECOND
+from ..config.stamps import to_moment as to_moment
+from ..config.stamps import to_stamp as to_stamp
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,5 @@
 import ast
+import re
 import subprocess
 import sys
 import tomllib
@@ -7,10 +8,13 @@ from importlib import import_module
 from importlib.util import resolve_name
 from pathlib import Path
 
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
 from plantwatch.app.cli import COMMANDS
 
 ROOT = Path(__file__).resolve().parents[1]
-LEVELS = {"app": 4, "flows": 3, "tasks": 2, "storage": 1, "config": 1, "models": 0}
+LEVELS = {"app": 5, "flows": 4, "tasks": 3, "sources": 2, "storage": 2, "config": 1, "models": 0}
 STAGES = [
     *("common", "ingest", "align", "plan", "prefilter", "partition", "train", "score", "alarm"),
     *("publish", "operators", "notify"),
@@ -38,6 +42,35 @@ def test_imports_run_one_way():
         layers = {name.split(".")[1] for name in imports_of(path) if name.startswith("plantwatch.")}
         wrong += [(path, layer) for layer in layers - {own} if LEVELS[layer] >= LEVELS[own]]
     assert not wrong
+
+
+def module_of(path):
+    return package_of(path) + f".{path.stem}" * (path.stem != "__init__")
+
+
+def circles(imports):
+    """The groups of modules that import each other, given what each module imports."""
+    names = sorted(imports)
+    edges = [[other in imports[name] for other in names] for name in names]
+    _, labels = connected_components(np.array(edges), connection="strong")
+    groups = ([n for n, own in zip(names, labels, strict=True) if own == k] for k in set(labels))
+    return sorted(group for group in groups if len(group) > 1)
+
+
+def test_no_files_import_each_other_in_a_circle():
+    assert circles({"a": {"b"}, "b": {"c"}, "c": {"a", "d"}, "d": set()}) == [["a", "b", "c"]]
+    modules = set(map(module_of, SOURCES))
+    imports = {
+        module_of(path): {n if n in modules else n.rpartition(".")[0] for n in imports_of(path)}
+        for path in SOURCES
+    }
+    assert not circles(imports)
+
+
+def test_sources_know_nothing_of_sites_stores_or_prefect():
+    banned = re.compile(r"(duckdb|prefect|great_expectations|plantwatch\.config\.(?i:site))\b")
+    for path in (ROOT / "sources").rglob("*.py"):
+        assert not list(filter(banned.match, imports_of(path))), path
 
 
 def test_a_stage_imports_only_earlier_stages_and_only_what_they_export():

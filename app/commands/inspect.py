@@ -12,15 +12,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...config.values import format_duration
+from ...sources.exports import Export
+from ...sources.exports.table import distinct
+from ...sources.profile import TagProfile, add_profiles
 from ...storage.series import to_moment
 from ...tasks.common.wording import counted, listed
-from ...tasks.ingest.readers import Export
-from ...tasks.ingest.readers.listing import count_repeats, list_readings
-from ...tasks.ingest.readers.profile import TagProfile, add_profiles
-from ...tasks.ingest.readers.table import distinct
-from ...tasks.ingest.sources.preview import ServerPreview
 from ..output import format_table, write_csv
+from ..reading_list import count_repeats, list_readings
 from ..server_flags import add_server_flags, flagged_servers
+from ..server_preview import ServerPreview
 from ..source_flags import add_source_flags, open_as_flagged, read_options
 
 _MOST_PARTS_SHOWN = 5
@@ -65,7 +65,7 @@ def _print_readings(export: Export) -> None:
         quality = _as_fields(batch["quality"].fill_null("good"))
         fields = (batch["stamp"], _as_fields(batch["tag"]), value, quality)
         print("\n".join(pc.binary_join_element_wise(*fields, ",").to_pylist()))
-    for line in [*_rejections(export), *export.notes]:
+    for line in [*export.counts.rejections(), *export.notes]:
         print(line, file=sys.stderr)
 
 
@@ -97,7 +97,7 @@ def _print_summary(export: Export, *, is_zone_given: bool) -> None:
         names = ("tag", "kind", "unit", "readings", "every", "lowest", "highest", "missing")
         print("\n" + format_table(names, map(_tag_row, tags)))
     remarks = [
-        *_rejections(export),
+        *export.counts.rejections(),
         *(
             f'Column "{name}" {reason}, so it is left out.'
             for name, reason in export.left_out.items()
@@ -151,10 +151,3 @@ def _tag_row(tag: TagProfile) -> tuple[object, ...]:
 def _spacing(step: timedelta) -> str:
     seconds = step.total_seconds()
     return f"{seconds:g}s" if seconds < 1 else format_duration(timedelta(seconds=round(seconds)))
-
-
-def _rejections(export: Export) -> list[str]:
-    return [
-        f"{counted(count, 'row')} rejected: {cause}. First at {export.counts.examples[cause]}"
-        for cause, count in export.counts.rejected.items()
-    ]

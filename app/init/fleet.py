@@ -9,7 +9,7 @@ from pathlib import Path
 from ...config.fleet import FLEET_FILE, SITE_NAME, seen_from_a_site
 from ...config.source import ReadOptions
 from ...models.errors import SettingsError
-from ...tasks.ingest.readers import ReadError
+from ...sources.exports import ReadError
 from .machines import guess_machine_from
 from .proposal import Proposal, propose_from
 from .shared_text import majority, split_shared

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ...sources.exports.vocabulary import words_of
+from ...sources.profile import FEW_VALUES, TagProfile
 from ...storage.series import DAY, HOUR
-from ...tasks.ingest.readers.profile import FEW_VALUES, TagProfile
-from ...tasks.ingest.readers.vocabulary import words_of
 
 
 def _one_of(words: str) -> str:

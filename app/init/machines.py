@@ -10,10 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from ...config.source import ReadOptions
+from ...models.names import tag_key
+from ...sources.exports.times.dates import parse_stamp
+from ...sources.profile import Coverage
+from ...sources.tag_names import CORRECTION_IN_NAME, DATE_IN_NAME, machine_in_path
 from ...storage.series import DAY
-from ...tasks.common.tag_names import CORRECTION_IN_NAME, DATE_IN_NAME, machine_in_path, tag_key
-from ...tasks.ingest.readers.dates import parse_stamp
-from ...tasks.ingest.readers.profile import Coverage
 from ..source_flags import open_as_flagged
 
 _VERSION = re.compile(

@@ -13,10 +13,10 @@ import numpy as np
 from ...config.live_source import LiveSource
 from ...config.source import ReadOptions
 from ...models.errors import SettingsError
+from ...models.names import tag_key
+from ...sources.profile import TagProfile, safe_sentinels
 from ...storage.series import MICROSECOND, to_moment
-from ...tasks.common.tag_names import tag_key
 from ...tasks.common.wording import counted, listed
-from ...tasks.ingest.readers.profile import TagProfile, safe_sentinels
 from .monitors import ProposedMonitor, propose_monitors
 from .servers import survey_sources
 from .sources import ExportSurvey, propose_sources

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from ...config.live_source import LiveSource, kind_of_url
 from ...config.source import ReadOptions
-from ...tasks.ingest.readers import ReadError
-from ...tasks.ingest.readers.profile import add_profiles
-from ...tasks.ingest.sources.preview import ServerPreview
+from ...sources.exports import ReadError
+from ...sources.profile import add_profiles
+from ..server_preview import ServerPreview
 from .sources import ExportSurvey, survey_files
 
 _SQLITE = "sqlite:///"

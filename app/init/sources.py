@@ -12,14 +12,14 @@ from pathlib import Path
 from ...config.live_source import LiveSource, kind_of_url
 from ...config.source import ReadOptions
 from ...models.errors import SettingsError
+from ...sources.exports import ReadError
+from ...sources.exports.errors import DateOrderError, NotATableError
+from ...sources.exports.folders import is_clutter
+from ...sources.profile import Coverage, TagProfile, add_profiles
+from ...sources.strays import FAR_APART, PartSummary, without_strays
+from ...sources.tag_names import DATE_IN_NAME
 from ...tasks.common.progress import progress
-from ...tasks.common.tag_names import DATE_IN_NAME
 from ...tasks.common.wording import listed
-from ...tasks.ingest.readers import ReadError
-from ...tasks.ingest.readers.errors import DateOrderError, NotATableError
-from ...tasks.ingest.readers.profile import Coverage, TagProfile, add_profiles
-from ...tasks.ingest.sources.files import is_clutter
-from ...tasks.ingest.strays import FAR_APART, PartSummary, without_strays
 from ..source_flags import open_as_flagged
 from .machines import SurveyedFile, find_machines
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...models.expressions import quoted
-from ...tasks.ingest.readers.vocabulary import words_of
+from ...sources.exports.vocabulary import words_of
 
 # A tag is at rest under this share of its usual size while it is not.
 _AT_REST = 0.05

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...config.tag import Role
 from ...models.tag_kinds import is_angle, is_counter
-from ...tasks.ingest.readers.profile import FEW_VALUES, TagProfile
-from ...tasks.ingest.readers.vocabulary import MODE_WORDS, words_of
+from ...sources.exports.vocabulary import MODE_WORDS, words_of
+from ...sources.profile import FEW_VALUES, TagProfile
 from .inputs import find_inputs
 
 _VERDICT_WORDS = {

@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 
 from ...models.packing import pack, storable, unpack
+from ...sources.batches import widening
 from ...storage.repositories.measurements import GOOD, Measured
 from ...storage.schema.data_tables import OutageRecord
-from ..common.batches import widening
 from ..ingest import Archive
 from .aggregate import LastReading, aggregate
 from .cadence import Cadence

@@ -6,19 +6,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_TAGS_OF_A_USUAL_BATCH = 300
-_MOST_TIMES = 32
 _MANY_CELLS = 10**7
 _SECONDS_BETWEEN_TRIMS = 0.3
-
-
-def widening(tags: int) -> int:
-    """How many times the usual size a batch of so many tags should be.
-
-    Each tag costs some calls in each batch. Were all batches equally large, those of a wide plant
-    would be short, and its cost would grow with the square of its tags.
-    """
-    return min(max(round(tags / _TAGS_OF_A_USUAL_BATCH), 1), _MOST_TIMES)
 
 
 @contextmanager

@@ -14,8 +14,8 @@ from ...config.monitor import MonitorSettings
 from ...config.tag import Tag
 from ...models.errors import SettingsError, suggest
 from ...models.expressions import Expression, check_types, compile_expression
+from ...models.names import tag_key
 from ...storage.schema.data_tables import TagRecord
-from .tag_names import tag_key
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,11 @@
 """Numbers, tags and times as a plant engineer reads them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
+from ...sources.wording import counted as counted
+from ...sources.wording import listed as listed
 from ...storage.schema.data_tables import TagRecord
 from ...storage.schema.result_tables import AlarmRecord
 
@@ -24,16 +26,6 @@ def rough_duration(duration: timedelta) -> str:
         return f"{round(seconds / 3_600, 1):g} h"
     days = seconds / 86_400
     return f"{round(days, 1 if days < 10 else 0):,g} days"
-
-
-def counted(count: int, noun: str) -> str:
-    """`1 alarm`, `1,200 alarms`."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def listed(names: Sequence[str]) -> str:
-    """`a`, `a and b`, `a, b and c`."""
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def tag_name(tag: str, tags: Mapping[str, TagRecord]) -> str:

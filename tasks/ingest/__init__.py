@@ -1,10 +1,10 @@
 """Ingest: new and changed exports become stored readings."""
 
+from ...sources.exports import read_cells, read_times
+from ...sources.exports.errors import naming
 from .archive import Archive
 from .catalog import Catalog, read_catalog
-from .readers import read_cells, read_times
-from .readers.errors import naming
-from .sources.connections import Connections
+from .connections import Connections
 from .task import Ingested, ingest
 
 __all__ = [

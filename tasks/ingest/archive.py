@@ -8,10 +8,10 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 
+from ...sources.tag_names import CORRECTION_IN_NAME
 from ...storage.repositories.files import FileRecord
 from ...storage.repositories.readings import read_keys, read_readings
 from ...storage.series import DAY, TagReadings
-from ..common.tag_names import CORRECTION_IN_NAME
 from .unit_changes import UnitChange
 
 MERGED_PREFIX = "merged-"

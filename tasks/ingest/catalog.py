@@ -7,10 +7,10 @@ import numpy as np
 from duckdb import DuckDBPyConnection
 
 from ...config import Site
+from ...models.names import tag_key
 from ...storage.paths import SitePaths
 from ...storage.repositories.files import Holding, read_files, read_holdings
 from ...storage.series import TagReadings
-from ..common.tag_names import tag_key
 from .archive import Archive
 from .unit_changes import UnitChange, read_unit_changes
 

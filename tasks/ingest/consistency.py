@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 
+from ...models.names import tag_key
+from ...sources.exports.values.units import describe_change
 from ...storage.schema.data_tables import TagRecord
 from ...storage.schema.result_tables import CheckRecord
 from ..common.gates import Gate, Subject, expect
-from ..common.tag_names import tag_key
 from ..common.wording import listed
 from .catalog import Catalog
 from .gate import INGEST
-from .readers.units import describe_change
 
 _CONSISTENCY = Gate(
     INGEST.stage,

@@ -4,12 +4,12 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from ...config import Site
+from ...sources.strays import FAR_APART
 from ...storage.repositories.files import FileRecord
 from ...storage.schema.result_tables import CheckRecord
 from ...storage.series import DAY, to_moment
 from ..common.gates import Gate, Subject, expect, failures
-from .sources.connections import Visit
-from .strays import FAR_APART
+from .connections import Visit
 
 _YEAR = 365 * DAY
 

@@ -27,7 +27,7 @@ from ...storage.repositories.readings import (
 from ...storage.schema.data_tables import FileTag
 from ...storage.series import DAY, TagReadings
 from .archive import MERGED_PREFIX, is_merged
-from .sources.files import ExportFile, content_hashes, find_exports
+from .files import ExportFile, content_hashes, find_exports
 from .store import StoredExport
 
 

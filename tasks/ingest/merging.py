@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ...sources.tag_names import CORRECTION_IN_NAME
 from ...storage.repositories.files import FileRecord, FileUnit
 from ...storage.schema.data_tables import FileTag
 from ...storage.series import HOUR, NEVER, TagReadings
-from ..common.tag_names import CORRECTION_IN_NAME
 from .archive import Archive, is_merged
 from .merged import Member, SourceListing, clear_of, members_of, name_pattern, write_merged
 from .store import StoredExport, load_stored

@@ -10,6 +10,12 @@ import numpy as np
 import pyarrow as pa
 
 from ...config.source import ReadOptions
+from ...models.names import tag_key
+from ...sources.batches import widening
+from ...sources.exports import Export, ReadError, open_export
+from ...sources.exports.export import IS_EMPTY
+from ...sources.readings import Readings
+from ...sources.strays import PART_DAYS, PartSummary, without_strays
 from ...storage.repositories.files import FileRecord
 from ...storage.repositories.readings import (
     PartWriter,
@@ -20,12 +26,8 @@ from ...storage.repositories.readings import (
 )
 from ...storage.schema.data_tables import FileTag
 from ...storage.series import DAY, TagReadings
-from ..common.batches import widening
-from ..common.tag_names import tag_key
 from ..common.wording import counted, listed
-from .readers import Export, ReadError, Readings, open_export
-from .readers.export import IS_EMPTY
-from .strays import PART_DAYS, PartSummary, repeats_between_parts, summarise_part, without_strays
+from .parts import repeats_between_parts, summarise_part
 
 _READINGS_IN_MEMORY = 2_000_000
 _READINGS_IN_A_PART = 150_000

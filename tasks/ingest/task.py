@@ -38,13 +38,13 @@ from ..common.stage import stage
 from .archive import Archive
 from .catalog import read_catalog
 from .changes import changed_spans, first_difference, with_overlaps
+from .connections import Connections, is_from_a_server
 from .consistency import check_consistency
+from .files import ExportFile, unreachable_sources
 from .gate import INGEST, judge_files
 from .inherited import with_inherited_tags
 from .merged import list_sources, without_replaced
 from .merging import merge_short_exports, take_out
-from .sources.connections import Connections, is_from_a_server
-from .sources.files import ExportFile, unreachable_sources
 from .store import ExportJob, StoredExport, recover, store_export
 from .trimming import apply_corrections, hold_back_future
 from .unit_changes import first_relabelled

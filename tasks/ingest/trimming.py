@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from ...sources.servers.protocol import CLOCK_TOLERANCE
+from ...sources.strays import STRAY_SHARE, STRAY_STAMPS, stray_gap
 from ...storage.repositories.files import FileRecord
 from ...storage.schema.data_tables import FileTag
-from ...storage.series import DAY, NEVER, TagReadings
+from ...storage.series import NEVER, TagReadings
 from .archive import Archive
 from .store import StoredExport, load_stored, save_trimmed
-from .strays import STRAY_SHARE, STRAY_STAMPS, stray_gap
 
-_CLOCK_TOLERANCE = DAY  # A wrong time zone puts readings nearly this far ahead.
 _DETACHED_SPACINGS = 10
 _MOST_COMPARED = 4_000_000  # Readings.
 
@@ -45,7 +45,7 @@ def hold_back_future(records: Sequence[FileRecord], folder: Path) -> list[Stored
     with_strays = filter(None, (load_stored(r, folder) for r in records if r.stray_readings))
     found = {stored.record.identity: stored for stored in with_strays}
     whole = [found[r.identity].record if r.identity in found else r for r in records]
-    horizon = _horizon(whole, time.time_ns() // 1_000 + _CLOCK_TOLERANCE, folder)
+    horizon = _horizon(whole, time.time_ns() // 1_000 + CLOCK_TOLERANCE, folder)
     for record in whole:
         if record.last > horizon and (stored := load_stored(record, folder)):
             kept, tags = _trimmed(stored, -NEVER, horizon, folder)

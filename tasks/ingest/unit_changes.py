@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 from duckdb import DuckDBPyConnection
 
 from ...config import Site
+from ...sources.exports.values.units import Conversion, find_conversion, set_aside_text
 from ...storage.repositories.files import FileUnit, read_differing_units
 from ...storage.series import TagReadings
 from ..common.selection import tag_settings
-from .readers.units import Conversion, find_conversion, set_aside_text
 
 
 @dataclass(frozen=True)

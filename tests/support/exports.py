@@ -4,7 +4,7 @@ import math
 from datetime import UTC, datetime, timedelta
 
 from plantwatch.config.source import ReadOptions
-from plantwatch.tasks.ingest.readers import open_export
+from plantwatch.sources.exports import open_export
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

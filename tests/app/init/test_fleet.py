@@ -7,8 +7,8 @@ from sites import simulate
 from plantwatch.app.init.shared_text import split_shared
 from plantwatch.config import load_site
 from plantwatch.config.fleet import laid_over, sites_of
-from plantwatch.tasks.ingest.readers import open_export
-from plantwatch.tasks.ingest.sources.files import find_exports
+from plantwatch.sources.exports import open_export
+from plantwatch.tasks.ingest.files import find_exports
 
 NAMES = ["T1", "T2", "T10"]
 

@@ -11,7 +11,7 @@ from sites import day, query, simulate, write_export
 from plantwatch.config import load_site
 from plantwatch.flows.chain import catch_up
 from plantwatch.models.expressions import compile_expression
-from plantwatch.tasks.ingest.sources.files import find_exports
+from plantwatch.tasks.ingest.files import find_exports
 
 
 def test_an_awkward_short_history_runs_as_init_writes_it(tmp_path, command):

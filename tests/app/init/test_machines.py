@@ -7,8 +7,8 @@ from sites import simulate
 from plantwatch.app.init.sources import propose_sources, survey_files, survey_machine
 from plantwatch.config import load_site
 from plantwatch.config.source import ReadOptions
-from plantwatch.tasks.ingest.readers import open_export
-from plantwatch.tasks.ingest.sources.files import find_exports
+from plantwatch.sources.exports import open_export
+from plantwatch.tasks.ingest.files import find_exports
 
 
 def export(folder, name, seed, day=0, above="", **columns):

@@ -7,10 +7,11 @@ from historians import PASSWORD, Sqlite, free_port, long_rows
 from pi_fake import PiFake
 from sites import simulate
 
+from plantwatch.app import server_preview as preview
 from plantwatch.config import load_site
 from plantwatch.flows.chain import catch_up
+from plantwatch.sources.servers import paging
 from plantwatch.tasks.common.gates import failures
-from plantwatch.tasks.ingest.sources import paging, preview
 
 
 @pytest.fixture

@@ -6,11 +6,11 @@ import pytest
 from stores import Store, assert_same_history, at, noisy, regular
 
 from plantwatch.models.errors import SettingsError
+from plantwatch.sources.readings import Readings
 from plantwatch.storage.version import StoreError
+from plantwatch.tasks.ingest import files as ingest_folder
 from plantwatch.tasks.ingest import store as ingest_store
 from plantwatch.tasks.ingest import task as ingest
-from plantwatch.tasks.ingest.readers import Readings
-from plantwatch.tasks.ingest.sources import files as ingest_folder
 
 pytestmark = pytest.mark.usefixtures("quick_gates")
 

@@ -1,0 +1,1 @@
+"""From cells to stamps: dates, clocks and time zones."""

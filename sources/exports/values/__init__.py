@@ -1,0 +1,1 @@
+"""From cells to values: numbers, modes, units and quality."""

@@ -1,0 +1,1 @@
+"""Reads servers, each kind behind the one protocol in `protocol.py`."""

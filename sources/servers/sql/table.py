@@ -1,0 +1,192 @@
+"""A table, view or query of an SQL database, wide or long. Its columns are read as a file's are."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from datetime import UTC
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.exc import DBAPIError
+
+from ....config.live_source import LiveSource
+from ....config.stamps import DAY, SECOND
+from ....models.errors import SettingsError, suggest
+from ....models.names import tag_key, tidy_name
+from ...exports.errors import how_to_set, naming
+from ...exports.table import HEAD_ROWS, Block
+from ...readings import Readings
+from ..protocol import Findings, Historian, TagChoice
+from ..rows import RowReader, as_block, as_column, single_precision
+from .database import Database, untyped
+from .time_range import TimeRange
+
+_CELLS_IN_A_BATCH = 500_000
+_SAMPLE_CELLS = 40_000
+_MOST_PARAMETERS = 500
+_MYSQL_FLOAT, _MYSQL_TIMESTAMP = 4, 7
+_LAST_STAMP = 4_000_000_000 * SECOND
+
+
+class SqlTable(Historian):
+    """`timezone` is the site's, for stamps whose zone neither the column nor the source gives."""
+
+    def __init__(self, source: LiveSource, database: Database, timezone: str) -> None:
+        self._source, self._database, self._timezone = source, database, timezone
+        self._choice = TagChoice(source.tags)
+        self._relation, self._key = self._find_relation()
+        self._types = database.columns(self._relation)
+        self._names = list(self._types)
+        self._spellings: dict[str, set[str]] = defaultdict(set)  # In the column of tags, by key.
+        self._reader: RowReader | None = None
+        self.findings = Findings({"Format": f"{database.dialect}, {source.table or 'a query'}"})
+
+    def tags(self) -> list[str]:
+        if not (reader := self._recognised()):
+            return []
+        layout = reader.layout
+        keys = [self._column(n) for n in layout.tag_columns]
+        listing = sa.select(*keys).select_from(self._relation).distinct()
+        rows = self._database.rows(listing) if keys else [()]
+        names = {
+            tidy_name(".".join(str(part) for part in (*row, channel.name) if part or part == 0))
+            for row in rows
+            for channel in layout.channels
+        }
+        return sorted({tag_key(n): n for n in names if n and self._choice.takes(n)}.values())
+
+    def read(self, start: int, end: int, tags: Collection[str] | None = None) -> Iterator[Readings]:
+        if not (reader := self._recognised()):
+            return
+        order = [self._time.column, *map(sa.column, self._key)]
+        size = _CELLS_IN_A_BATCH // len(self._names)
+        if self._time.spans_a_clock_change(start, end):
+            # Only the order of writing tells the two passes through the repeated hour apart.
+            order, size = order[1:], 20 * size
+        statement = self._select().where(self._time.covering(start, end), self._of(reader, tags))
+        for rows in self._database.batches(statement.order_by(*order), size):
+            block = self._block(rows)
+            for column in reader.layout.tag_columns[:1]:
+                for spelling in block.text(column).unique().drop_null().to_pylist():
+                    self._spellings[tag_key(spelling)].add(spelling)
+            yield from reader.read(block, start, end, self._choice, tags)
+
+    def earliest(self, start: int, end: int, tags: Collection[str] | None = None) -> int | None:
+        if not (reader := self._recognised()):
+            return None
+        least = sa.select(sa.func.min(self._time.column)).select_from(self._relation)
+        conditions = self._time.covering(start, end), self._of(reader, tags)
+        [(value,)] = self._database.rows(least.where(*conditions))
+        return None if value is None else max(start, self._time.roughly(value) or start)
+
+    def close(self) -> None:
+        self._database.close()
+
+    def _find_relation(self) -> tuple[Any, list[str]]:
+        """What to select from, and its primary key."""
+        if query := self._source.query:
+            text = query.strip().rstrip(";").replace(":", r"\:") + "\n"  # It may end in a comment.
+            return sa.text(text).columns().subquery("readings"), []
+        given, schema = str(self._source.table), None
+        tables = self._database.table_names()
+        if given not in tables and "." in given:
+            schema, _, given = given.rpartition(".")
+            tables = self._database.table_names(schema)
+        alike = (name for name in tables if name.casefold() == given.casefold())
+        name = given if given in tables else next(alike, given)
+        table = sa.table(name, schema=schema)
+        if name not in tables:  # A synonym or a foreign table is not listed, but can be read.
+            try:
+                self._database.columns(table)
+            except DBAPIError:
+                raise SettingsError(f'it has no table "{given}".{suggest(given, tables)}') from None
+        return table, self._database.primary_key(name, schema)
+
+    def _recognised(self) -> RowReader | None:
+        """None while the table is empty."""
+        if self._reader is None and (rows := self._database.rows(self._select().limit(HEAD_ROWS))):
+            self._find_time(rows)
+            dated = self._select().where(self._time.covering(DAY, _LAST_STAMP))
+            order = [self._time.column, *map(sa.column, self._key)]
+            size = max(_SAMPLE_CELLS // len(self._names), HEAD_ROWS)
+            rows = self._database.rows(dated.order_by(*order).limit(size)) or rows
+            self._reader = self._reader_of(self._without_row_numbers(rows))
+            self.findings.facts |= {key: self._reader.facts[key] for key in ("Layout", "Time")}
+            self.findings.facts |= {k: v for k, v in self._reader.facts.items() if k == "Quality"}
+        return self._reader
+
+    def _find_time(self, rows: Sequence[Any]) -> None:
+        reader = self._reader_of(rows)
+        time = reader.layout.time
+        place, *others = time.date
+        example = next((row[place] for row in rows if row[place] is not None), None)
+        if time.relative or others:
+            raise SettingsError("it has no column of dates." + how_to_set("time_column", '"…"'))
+        is_utc = self._has_type(self._names[place], _MYSQL_TIMESTAMP)
+        with naming(f'column "{self._names[place]}"'):
+            self._time = TimeRange.of(
+                self._column(place),
+                example,
+                UTC if is_utc else reader.zone,
+                self._source.time_format,
+                is_whole=len(time.columns) == 1 + len(time.fraction),
+            )
+
+    def _without_row_numbers(self, rows: Sequence[Any]) -> Sequence[Any]:
+        """A file's row numbers are known by their rising, which rows that came late break."""
+        for place, name in enumerate(self._names):
+            is_key = [name] == self._key or name.casefold() == "id"
+            numbers = {row[place] for row in rows if type(row[place]) is int} if is_key else ()
+            if len(numbers) == len(rows) and name != self._time.column.name:
+                self.findings.left_out[self._names.pop(place)] = "numbers the rows"
+                return [(*row[:place], *row[place + 1 :]) for row in rows]
+        return rows
+
+    def _reader_of(self, rows: Sequence[Any]) -> RowReader:
+        name, block = self._source.table or "value", self._block(rows)
+        return RowReader(name, self._names, block, self._source, self._timezone, self.findings)
+
+    def _has_type(self, name: str, code: int) -> bool:
+        return self._database.dialect in ("mysql", "mariadb") and self._types[name] == code
+
+    def _column(self, place: int) -> Any:
+        return sa.column(self._names[place])
+
+    def _select(self) -> sa.Select[*tuple[Any, ...]]:
+        """MySQL sends only six digits of a FLOAT, but all of a DOUBLE."""
+        columns = (
+            sa.column(name) + sa.literal_column("0e0")
+            if self._has_type(name, _MYSQL_FLOAT)
+            else sa.column(name)
+            for name in self._names
+        )
+        return sa.select(*columns).select_from(self._relation)
+
+    def _block(self, rows: Sequence[Any]) -> Block:
+        columns = []
+        for name, cells in zip(self._names, zip(*rows, strict=True), strict=True):
+            if self._has_type(name, _MYSQL_FLOAT):
+                cells = [cell and single_precision(cell) for cell in cells]
+            elif self._has_type(name, _MYSQL_TIMESTAMP):  # 0000-00-00 comes as text.
+                cells = [c.replace(tzinfo=UTC) if hasattr(c, "tzinfo") else None for c in cells]
+            columns.append(as_column(cells))
+        return as_block(columns)
+
+    def _of(self, reader: RowReader, tags: Collection[str] | None) -> Any:
+        """A condition that spares the server most rows of other tags. The reader drops the rest."""
+        layout, keys = reader.layout, None if tags is None else set(map(tag_key, tags))
+        if keys is not None and not layout.tag_columns:
+            own = [channel for channel in layout.channels if tag_key(channel.name) in keys]
+            places = {n for channel in own for n in (channel.column, *channel.flag_columns)}
+            if len(places) <= _MOST_PARAMETERS:
+                return sa.or_(sa.false(), *(self._column(n).is_not(None) for n in sorted(places)))
+        if len(layout.tag_columns) != 1 or layout.channels[0].name:
+            return sa.true()
+        column = self._column(layout.tag_columns[0])
+        is_text = not all(map(str.isdecimal, layout.header.cells(layout.tag_columns[0])))
+        if is_text and tags is not None and len(tags) <= _MOST_PARAMETERS:
+            names = {name for tag in tags for name in (tag, *self._spellings[tag_key(tag)])}
+            return column.in_([untyped(name) for name in sorted(names)])
+        if is_text and 0 < len(patterns := self._choice.loosely("%")) <= _MOST_PARAMETERS:
+            lowered = sa.func.lower(sa.cast(column, sa.String(1000)))
+            return sa.or_(*(lowered.like(untyped(f"%{pattern}%")) for pattern in patterns))
+        return sa.true()
