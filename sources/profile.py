@@ -119,6 +119,7 @@ def add_profiles(
 ) -> Coverage:
     """Read an export into `profiles`, which go by tag key; if given, only `within` a period."""
     export.known_units = {key: profile.unit for key, profile in profiles.items() if profile.unit}
+    export.known_spans = {p.tag: (p.first, p.last) for p in profiles.values() if p.unit}
     parts: list[PartSummary] = []
     for readings in export.readings():
         if within and not len((readings := between(readings, within.first, within.last + 1)).ts):

@@ -14,7 +14,7 @@ from ...config.source import ReadOptions
 from ...models.errors import SettingsError
 from ...sources.exports import ReadError
 from ...sources.exports.errors import DateOrderError, NotATableError
-from ...sources.exports.folders import is_clutter
+from ...sources.exports.folders import first_line, is_clutter
 from ...sources.profile import Coverage, TagProfile, add_profiles
 from ...sources.strays import FAR_APART, PartSummary, without_strays
 from ...sources.tag_names import DATE_IN_NAME
@@ -42,6 +42,7 @@ class ExportSurvey:
     notes: dict[str, list[Path]] = field(default_factory=lambda: defaultdict(list))
     uses_given_zone: bool = False
     good_flags: dict[Path, set[str]] = field(default_factory=dict)  # Of the files that have flags.
+    decimals: dict[Path, str] = field(default_factory=dict)  # Of those that took it from others.
     files: dict[Path, SurveyedFile] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)  # On the files taken together.
     servers: dict[str, LiveSource] = field(default_factory=dict)  # That were read too, by name.
@@ -117,25 +118,19 @@ def _survey(
     files: dict[Path, ReadOptions], named: set[Path], earlier: ExportSurvey | None = None
 ) -> ExportSurvey:
     """`earlier` tells which stamps of each file are strays."""
-    survey, undecided = ExportSurvey(), {}
+    survey = ExportSurvey()
     with progress("Reading exports", sum(path.stat().st_size for path in files)) as advance:
         for path, options in files.items():
             try:
                 _read(path, options, survey, earlier and earlier.files[path].coverage)
-            except DateOrderError as error:
-                undecided[path] = error
+            except DateOrderError:
+                raise
             except ReadError as error:
                 is_chosen = path in named and len(_family(path, files)) == 1
                 if is_chosen and not isinstance(error, NotATableError):  # `dir/*` names notes too.
                     raise
                 survey.unread[path] = str(error)
             advance(path.stat().st_size)
-    decided = dict(survey.options)
-    for path, error in undecided.items():
-        day_first = _order_of_siblings(path, decided)
-        if day_first is None:
-            raise error
-        _read(path, files[path].model_copy(update={"day_first": day_first}), survey, None)
     return survey
 
 
@@ -161,10 +156,12 @@ def _with_shared_keys(files: dict[Path, ReadOptions]) -> dict[Path, ReadOptions]
     keyed = {
         path: own.tag_column for path, own in files.items() if isinstance(own.tag_column, tuple)
     }
-    keys = {_start(path): keyed[path] for path in sorted(keyed, key=lambda path: len(keyed[path]))}
+    keys = {
+        first_line(path): keyed[path] for path in sorted(keyed, key=lambda path: len(keyed[path]))
+    }
     return {
-        path: own.model_copy(update={"tag_column": keys.get(_start(path), own.tag_column)})
-        if keys and all(key.encode() in _start(path) for key in keys.get(_start(path), ()))
+        path: own.model_copy(update={"tag_column": keys.get(first_line(path), own.tag_column)})
+        if keys and all(key.encode() in first_line(path) for key in keys.get(first_line(path), ()))
         else own
         for path, own in files.items()
     }
@@ -217,28 +214,14 @@ def _read(path: Path, options: ReadOptions, survey: ExportSurvey, within: Covera
         # Tomorrow's file may be of the 3rd of April alone.
         options = options.model_copy(update={"day_first": export.date_order == "day first"})
     survey.options[path] = options
+    if mark := export.borrowed.get("decimal mark"):
+        survey.decimals[path] = mark
     if export.good_flags is not None:
         survey.good_flags[path] = export.good_flags
     survey.left_out |= export.left_out
     survey.uses_given_zone |= export.uses_given_zone
     for note in [*export.notes, *(f"Rows rejected: {c}." for c in export.counts.rejected)]:
         survey.notes[note].append(path)
-
-
-def _order_of_siblings(path: Path, decided: dict[Path, ReadOptions]) -> bool | None:
-    """Files of one family share their order; so do neighbours with the same first line."""
-    ending = path.suffix.lower()
-    alike = (p for p in decided if p.parent == path.parent and p.suffix.lower() == ending)
-    for siblings in (_family(path, decided), (p for p in alike if _start(p) == _start(path))):
-        orders = {decided[sibling].day_first for sibling in siblings} - {None}
-        if orders:
-            return orders.pop() if len(orders) == 1 else None
-    return None
-
-
-def _start(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.readline(10_000)
 
 
 def propose_sources(
@@ -314,9 +297,11 @@ def _common_options(files: set[Path], survey: ExportSurvey) -> ReadOptions | Non
     if len(rest) > 1 or (True in by_order and False in by_order):
         return None
     options = by_order.get(True) or by_order.get(False) or by_order[None]
-    return options.model_copy(
-        update={"good_quality": options.good_quality or _opc_codes(files, survey)}
-    )
+    # The files that showed the decimal mark may be gone by the time that it is needed again.
+    marks = {survey.decimals[path] for path in files & survey.decimals.keys()}
+    decimal = marks.pop() if len(marks) == 1 else options.decimal
+    good = options.good_quality or _opc_codes(files, survey)
+    return options.model_copy(update={"good_quality": good, "decimal": decimal})
 
 
 def _opc_codes(files: set[Path], survey: ExportSurvey) -> tuple[int, ...]:
@@ -325,8 +310,8 @@ def _opc_codes(files: set[Path], survey: ExportSurvey) -> tuple[int, ...]:
     codes = {flag for flags in flagged.values() for flag in flags}
     if not all(map(str.isdecimal, codes)):
         return ()
-    headers = {_start(path) for path, flags in flagged.items() if flags}
-    is_one_system = all(_start(path) in headers for path in flagged)
+    headers = {first_line(path) for path, flags in flagged.items() if flags}
+    is_one_system = all(first_line(path) in headers for path in flagged)
     return tuple(sorted(map(int, codes))) if is_one_system else ()
 
 

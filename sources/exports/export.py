@@ -1,9 +1,7 @@
 """One export, opened: a file with all its sheets or packed files, and how it was read."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 
 from ...config.source import ReadOptions
@@ -11,14 +9,16 @@ from ...models.names import tag_key
 from ..readings import Readings, RowCounts
 from ..wording import listed
 from .errors import NotATableError, ReadError, how_to_set, naming
+from .evidence import habit_of_others
 from .formats.containers import Part, find_parts
 from .layout.screening import CUT_OFF, NO_STAMP, SKIPPED_HOUR, TOO_MANY
 from .layout.statements import stated_identity
 from .layout.table_layout import TableLayout
 from .table import cell_at
-from .table_reader import FileContext, TableReader
+from .table_reader import FileContext, Habit, TableReader
 from .times.dates import DateOrder
 from .times.stamps import NUMBER_FORMATS, number_format
+from .values.unit_spellings import UnitSpellings
 from .values.units import UnitKeeper
 
 _REMEDIES = {
@@ -42,6 +42,8 @@ class Export:
     ) -> None:
         self.path = path
         self.known_units: dict[str, str] = {}  # To convert to, by tag key. Set it before reading.
+        self.known_spans: dict[str, tuple[int, int]] = {}  # Of other files' tags. Likewise.
+        self.borrowed: dict[Habit, str | None] = {}  # What other tables were asked, and showed.
         self._options = options
         self._timezone = timezone
         self._stored_tags = frozenset(map(tag_key, stored_tags))
@@ -70,6 +72,7 @@ class Export:
         self.machine_column: str | None = None
         self.identity: dict[str, str] = {}  # Such as a serial number, by its column or label.
         self._units = UnitKeeper(self.notes, self.known_units)
+        self._spellings = UnitSpellings(self.known_spans)
         self._names: dict[str, str] = {}
         self._spans_of_parts: dict[str, list[tuple[str, int, int]]] = {}
 
@@ -112,8 +115,9 @@ class Export:
         context = FileContext(
             self._options,
             self._timezone,
-            lambda: self._order_of_any_part,
+            self._habit_of_others,
             self._units,
+            self._spellings,
             self._stored_tags,
         )
         return TableReader(part, context)
@@ -158,21 +162,15 @@ class Export:
             if not layout.tag_columns and not reader.statements.machine:
                 self.left_out |= {channel.name: IS_EMPTY for channel in layout.channels}
         self.left_out = {
-            name: why for name, why in self.left_out.items() if tag_key(name) not in self._names
+            name: why
+            for name, why in self.left_out.items()
+            if tag_key(name) not in self._names and not self._spellings.is_joined(name)
         }
 
-    @cached_property
-    def _order_of_any_part(self) -> DateOrder | None:
-        """The daily files of an archive share their order, though only some show it."""
-        for part in self._parts():
-            with suppress(ReadError):
-                if part.name and (order := self._own_date_order(part)):
-                    return order
-        return None
-
-    def _own_date_order(self, part: Part) -> DateOrder | None:
-        context = FileContext(self._options, self._timezone, lambda: None, self._units, frozenset())
-        return TableReader(part, context).times.own_date_order()
+    def _habit_of_others(self, habit: Habit) -> str | None:
+        if habit not in self.borrowed:
+            self.borrowed[habit] = habit_of_others(habit, self.path, self._options)
+        return self.borrowed[habit]
 
     def _check_parts_differ(self, part: Part, spans: dict[str, tuple[int, int]]) -> None:
         """A sheet of daily means must not overwrite the readings that it was made from."""

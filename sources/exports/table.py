@@ -56,6 +56,12 @@ class Block:
         """A column's cells as text, whatever their type."""
         return self.column(index).cast(pa.string())
 
+    def with_column(self, index: int, cells: pa.Array) -> "Block":
+        """The same rows with other cells in one column."""
+        columns = [self.column(place) for place in range(max(len(self.columns), index + 1))]
+        columns[index] = cells
+        return Block(columns, self.lines, self.widths, self.ending)
+
     def take(self, rows: np.ndarray) -> "Block":
         """The rows at some places."""
         columns = [column.take(rows) for column in self.columns]

@@ -1,8 +1,10 @@
 """Streams the readings of one table."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import islice
+from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -27,13 +29,16 @@ from .times.clock import (
     second_pass,
     shares_one_clock,
 )
-from .times.dates import DateOrder
 from .times.stamps import NO_STAMP
 from .values.cells import CellReader, Cells, TagReader
 from .values.flags import FlagReader, role_of
-from .values.numbers import find_decimal_mark
+from .values.numbers import find_decimal_mark, shown_decimal_mark
 from .values.placeholders import PlaceholderFinder
+from .values.unit_spellings import UnitSpellings
 from .values.units import UnitCells, UnitKeeper
+
+Habit = Literal["date order", "decimal mark"]
+_BLOCKS_OF_EVIDENCE = 2
 
 
 @dataclass(frozen=True)
@@ -42,9 +47,10 @@ class FileContext:
 
     options: ReadOptions
     site_zone: str
-    order_of_others: Callable[[], DateOrder | None]  # Asked if a table's own dates show none.
-    units: UnitKeeper
-    stored_tags: frozenset[str]  # Keys of tags that stay tags, whatever their columns look like.
+    habit_of_others: Callable[[Habit], Any] = lambda _: None  # Asked if a table shows none.
+    units: UnitKeeper = field(default_factory=lambda: UnitKeeper([], {}))
+    spellings: UnitSpellings = field(default_factory=UnitSpellings)
+    stored_tags: frozenset[str] = frozenset()  # Keys of tags that stay, whatever their columns.
 
 
 class TableReader:
@@ -76,7 +82,8 @@ class TableReader:
         self.sections = Sections(tables, options, path)
         first = next(iter(self.sections.layouts), None)
         self.statements = weigh_statements(first, path, options, context.site_zone)
-        self.times = RowTimes(self.sections, self.statements, options, context.order_of_others)
+        others = partial(context.habit_of_others, "date order")
+        self.times = RowTimes(self.sections, self.statements, options, others)
 
     def _add_keys(self, layout: TableLayout) -> None:
         if further := further_keys(layout, self.times):
@@ -111,13 +118,22 @@ class TableReader:
                 yield from self._readings_of(layout, kept, ts)
         yield from self._repeated_hours(held, direction, quarters)
 
+    def shown(self, habit: Habit) -> str | None:
+        """The habit as this table itself shows it; None if it does not."""
+        if habit == "date order":
+            return self.times.own_date_order()
+        blocks = islice(self._value_columns(), _BLOCKS_OF_EVIDENCE if self.table.separator else 0)
+        return next(filter(None, map(shown_decimal_mark, blocks)), None)
+
+    def _value_columns(self) -> Iterator[list[pa.Array]]:
+        for layout, block in self.sections:
+            yield [block.column(channel.column) for channel in layout.channels]
+
     def _decimal(self) -> str:
         if self.decimal is None:
-            blocks = (
-                [block.column(channel.column) for channel in layout.channels]
-                for layout, block in self.sections
-            )
-            self.decimal = find_decimal_mark(blocks, self.table.separator, self.notes)
+            others = partial(self._context.habit_of_others, "decimal mark")
+            columns, separator = self._value_columns(), self.table.separator
+            self.decimal = find_decimal_mark(columns, separator, self.notes, others)
         return self.decimal
 
     def _tag(self, series: str, channel: Channel) -> str:
@@ -164,6 +180,9 @@ class TableReader:
         stored = self._context.stored_tags
         if not stored or not layout.channels[0].name:
             return layout.channels
+        # Names from a key above the table give way to those under which the columns are stored.
+        keyed = {n: name for n, name in layout.header.keyed.items() if tag_key(name) in stored}
+        channels = [replace(c, name=keyed.get(c.column, c.name)) for c in layout.channels]
         taken = {*layout.time.date, *layout.tag_columns, *(c.column for c in layout.channels)}
         names = {tag_key(channel.name) for channel in layout.channels}
         others = (
@@ -171,7 +190,7 @@ class TableReader:
             for column, name in enumerate(layout.header.names)
             if name and column not in taken and tag_key(name) not in names
         )
-        return [*layout.channels, *(c for c in others if tag_key(self._tag(series, c)) in stored)]
+        return [*channels, *(c for c in others if tag_key(self._tag(series, c)) in stored)]
 
     def _readings_of(self, layout: TableLayout, block: Block, ts: np.ndarray) -> Iterator[Readings]:
         series = [
@@ -191,9 +210,10 @@ class TableReader:
             for name, rows, own_ts in series:
                 own_cells = cells if isinstance(rows, slice) else cells[rows]
                 own_flags = None if flags is None else flags[rows]
-                readings = self._of_tag(
-                    self._tag(name, channel), channel, own_ts, own_cells, own_flags
-                )
+                tag = self._tag(name, channel)
+                if channel.unit and channel.name and not self._context.options.ignore_units:
+                    tag = self._context.spellings.tag_of(tag, own_ts, table=layout.header.names)
+                readings = self._of_tag(tag, channel, own_ts, own_cells, own_flags)
                 if len(readings.ts):
                     yield readings
 

@@ -74,7 +74,9 @@ EQUIPMENT_WORDS = _set("""
 # Words that may follow one of those, as in `Serial No`.
 NAMING_WORDS = _set("id name no nr number num code nummer")
 # Some historians have a column for each type, and fill one of them in each row.
-TYPED_VALUE_COLUMNS = _set("intvalue floatvalue doublevalue numericvalue boolvalue stringvalue")
+TYPED_VALUE_COLUMNS = _set("""
+    intvalue floatvalue doublevalue numericvalue boolvalue stringvalue boolv strv longv dblv
+""")
 VALUE_COLUMNS = TYPED_VALUE_COLUMNS | _set("""
     value values val reading result varvalue valuey tagvalue rawvalue
     measuredvalue measurement data wert messwert valeur valor valore waarde varde значение istwert
@@ -102,6 +104,10 @@ DOUBT_AFFIXES = DOUBT_COLUMNS - {"error"}
 GOOD_FLAGS = _set("good ok okay valid normal g gut bon bueno goed pass gultig valide valido buono")
 GOOD_IN_A_LEGEND = (GOOD_FLAGS - {"g"}) | _set("approved provisional passed accepted verified")
 GOOD_QUALIFIERS = _set("a p approved provisional")  # Of the USGS, in columns such as `00060_cd`.
+# How databases, R and Python write an empty cell. These are not squashed.
+NULL_WORDS = _set(r"null (null) [null] <null> \n nil none nan na <na>")
+# In a status such as `{alarm,overridden}`, these leave the value a true reading.
+HARMLESS_STATUS_BITS = _set("ok alarm unackedalarm unacked overridden")
 ALARM_LEVELS = _set("h l hh ll hi lo a al")  # The value is real, and of most interest.
 
 # Other columns.
@@ -129,6 +135,12 @@ COLUMN_LISTS = _set("""
     columns columnnames channels curves fields variables signals spalten kanale colonnes voies
     columnas canales colonne kolommen
 """)
+# With a number, these name a column by its place in a report, and not by what it holds.
+SLOT_WORDS = _set("""
+    point pt pen trend curve trace series channel chan ch column col tag item value var
+    variable signal input log punkt kurve kanal spalte wert voie courbe canal punto
+""")
+HOUR_WORDS = _set("h he hr hour hourending stunde std heure hora ora uur")
 COLUMN_WORDS = _set("name col column field channel ch variable spalte kanal colonne voie columna")
 
 # Labels of what a file states above its table. The first two also name columns.

@@ -82,6 +82,9 @@ class _PageExport(Export):
     def _parts(self) -> Iterator[Part]:
         yield self._part
 
+    def _habit_of_others(self, habit: str) -> None:
+        return None  # It lies in no folder.
+
     def _open(self, part: Part) -> TableReader:
         self.reader = super()._open(part)
         self.reader.flags = self.flags

@@ -11,6 +11,7 @@ from ...models.names import tag_key
 from ...storage.paths import SitePaths
 from ...storage.repositories.files import Holding, read_files, read_holdings
 from ...storage.series import TagReadings
+from .aliases import read_aliases
 from .archive import Archive
 from .unit_changes import UnitChange, read_unit_changes
 
@@ -30,8 +31,7 @@ class Catalog:
 
 def read_catalog(site: Site, db: DuckDBPyConnection) -> Catalog:
     """The catalog of the files that ingest has recorded in `db`."""
-    names = {tag_key(alias): name for name, tag in site.tags.items() for alias in tag.aliases}
-    names = {alias: name for alias, name in names.items() if alias != tag_key(name)}
+    names = read_aliases(site, db)
     aliases = {alias: tag_key(name) for alias, name in names.items()}
     by_key = read_unit_changes(site, db, aliases)
     unit_changes = [change for changes in by_key.values() for change in changes]

@@ -1,5 +1,6 @@
 """Tags that a site stored under format 1, whose reader took more columns for tags than today's.
 
+Format 2 also kept names such as `Point_1`, where a key above the table gives better ones.
 Settings and models may rest on them, so they are handed on from file to file.
 """
 
@@ -9,6 +10,7 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+from ...sources.exports.layout.preamble import is_slot_name
 from ...storage.repositories.files import FileRecord
 from ...storage.repositories.readings import read_summary
 from .store import ExportJob
@@ -26,7 +28,10 @@ def with_inherited_tags(
         summary = record and read_summary(folder / str(record.stored_as))
         if not summary:
             return ()
-        return tuple(summary.get("inherited", [tag["tag"] for tag in summary["tags"]]))
+        held = [tag["tag"] for tag in summary["tags"]]
+        is_new = summary.get("reads_keys") or "inherited" not in summary
+        numbered = [] if is_new else filter(is_slot_name, held)
+        return tuple(dict.fromkeys([*summary.get("inherited", held), *numbered]))
 
     return [
         replace(job, inherited=tags(next(filter(None, map(latest.get, _names(job.record))), None)))

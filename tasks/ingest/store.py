@@ -204,7 +204,12 @@ class _PartSorter:
         if gone := [name for name in inherited if tag_key(name) not in named]:
             fields["notes"] = " ".join(filter(None, [fields["notes"], _no_longer(gone)]))
         tags += [FileTag(stored_as=path.name, key=tag_key(n), tag=n) for n in (*empty, *gone)]
-        return {"found": fields, "tags": [vars(tag) for tag in tags], "inherited": list(inherited)}
+        return {
+            "found": fields,
+            "tags": [vars(tag) for tag in tags],
+            "inherited": list(inherited),
+            "reads_keys": True,
+        }
 
     def _file_tag(self, file: str, tag: str, unit: str | None, parts: list[PartSummary]) -> FileTag:
         key, words = parts[0].key, sum(part.words for part in parts)

@@ -34,7 +34,14 @@ _PACKINGS: dict[bytes, tuple[str, Callable[..., Any]]] = {
     b"\xfd7zXZ": ("xz", lzma.open),
 }
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_DAMAGE = (OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_DAMAGE = (
+    OSError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    NotImplementedError,
+    UnicodeError,
+)
 
 
 @dataclass(frozen=True)
@@ -148,7 +155,14 @@ def _sheets_or_members(content: _Stream, options: ReadOptions, *, is_zip: bool) 
         for name, is_alone, load in sheets(stream, archive, options):
             where = ", ".join(filter(None, [content.name, f'sheet "{name}"']))
             path = content.path if is_alone else content.path / f"{name}.xlsx"
-            yield Part(where, path, load, content.packing, is_sheet=True)
+            yield Part(where, path, partial(_loaded, load), content.packing, is_sheet=True)
+
+
+def _loaded(load: Callable[[], list[CellTable]]) -> list[CellTable]:
+    try:
+        return load()
+    except (*_DAMAGE, EOFError, RuntimeError) as error:  # The last, if it seems to need a password.
+        raise _unreadable(error) from None
 
 
 def _members(content: _Stream, archive: zipfile.ZipFile, options: ReadOptions) -> Iterator[Part]:

@@ -111,6 +111,9 @@ class ColumnSurvey:
             return "holds the logger's events"
         if name == "Marker" and "millitm" in self.keys:
             return "marks where logging began and ended"
+        is_set_of_bits = "flags" in words_of(name) and "{ }" in cells
+        if self.keys[column].startswith("trendflag") or is_set_of_bits:
+            return "marks where logging began and ended"
         if not cells:
             return None
         if self._is_row_number(column, cells):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise, zip_longest
 
@@ -25,7 +25,7 @@ from ..vocabulary import (
     squashed,
     words_of,
 )
-from .preamble import line_of, listed_columns
+from .preamble import line_of, listed_columns, names_in_a_key
 
 _MOST_ROWS_OF_DETAILS = 6
 _MOST_HEADER_ROWS = 15
@@ -46,6 +46,7 @@ class Header:
     below: list[list[str]]  # Units and descriptions.
     sample: list[list[str]]
     passed_over: int = 0  # The rows of dated notes or checks above it.
+    keyed: dict[int, str] = field(default_factory=dict)  # The names that a key replaced, by column.
 
     @property
     def is_toa5(self) -> bool:
@@ -68,7 +69,10 @@ class Header:
     @property
     def stated_tag(self) -> str | None:
         """The tag that a line above the table names."""
-        return self.detail(r"tag ?(?:name)?|point(?: ?name)?|signal|sensor|variable")
+        # Niagara writes `history:Station/Point`.
+        return self.detail(
+            r"tag ?(?:name)?|point(?: ?name)?|signal|sensor|variable|history(?=:\S*/)"
+        )
 
     def detail(self, label: str) -> str | None:
         """What follows a label above the table, as in `Tag: FT101`."""
@@ -137,7 +141,11 @@ def find_header(
         [*below, *above[-1:], *(r for r in above if r[0] == "Y_Unit_Label")], anchor
     )
     names = _lined_up(names, sample, anchor)
-    return Header(names, written, units, rows[chosen].line, above, below, sample, passed_over)
+    key = names_in_a_key(above, names)
+    keyed, names = {n: names[n] for n in key}, [key.get(n, name) for n, name in enumerate(names)]
+    return Header(
+        names, written, units, rows[chosen].line, above, below, sample, passed_over, keyed
+    )
 
 
 def has_numbers(cells: Sequence[str]) -> bool:

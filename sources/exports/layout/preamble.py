@@ -6,11 +6,15 @@ from itertools import dropwhile, islice, pairwise, takewhile
 
 from ....models.names import tidy_name
 from ..table import CellRow
-from ..vocabulary import COLUMN_LISTS, COLUMN_WORDS, is_time_name, is_unit, squashed
+from ..vocabulary import COLUMN_LISTS, COLUMN_WORDS, SLOT_WORDS, is_time_name, is_unit, squashed
 
 _LONGEST_LABEL = 5  # Words.
 _LONGEST_LINE = 300
 _NUMBERED = re.compile(r"\W*([^\W\d]*) ?#?(\d+) ?[:=.)\] -] ?(\S.*)")
+# A channel's range, rate or type of input.
+_SETTING = re.compile(
+    r"(?i)[-+±\d.,\s]+(?:to[-+\d.,\s]+)?[^\W\d]{1,7}|on|off|dc|ac|rtd|pt ?100+|(?:tc|type)[ _-]?\w?"
+)
 _LAS_CURVE = re.compile(r"([^.#][^.]*?) ?\.(\S*).*")
 
 
@@ -53,6 +57,31 @@ def listed_columns(rows: Sequence[CellRow], width: int, anchor: int) -> list[tup
         if entries and (not missing or (0 < missing <= anchor + 2 and not is_timed)):
             return [("", "")] * missing + entries
     return []
+
+
+def names_in_a_key(rows: Sequence[list[str]], names: Sequence[str]) -> dict[int, str]:
+    """For columns such as `Point_1`, the names that lines such as `Point_1: Supply` give them."""
+    slots = {squashed(name): column for column, name in enumerate(names) if is_slot_name(name)}
+    found: dict[int, str] = {}
+    for cells in rows if slots else ():
+        filled = list(filter(None, cells))
+        entries = [re.split(r"\s*[:=]\s*|\s+-\s+", cell, maxsplit=1) for cell in filled]
+        if not all(len(entry) == 2 and entry[1] for entry in entries):
+            entries = [[*filter(None, entries[0]), *(c for c in filled[1:] if c not in ":=")]]
+        for label, name in (entry[:2] for entry in entries if len(entry) > 1):
+            is_name = (
+                re.search(r"[^\W\d_]", name) and not is_unit(name) and not _SETTING.fullmatch(name)
+            )
+            if squashed(label) in slots and is_name and not is_slot_name(name):
+                found.setdefault(slots[squashed(label)], tidy_name(name))
+    # Lines that say the same of two columns give their settings, and not their names.
+    return found if len(set(found.values())) == len(found) else {}
+
+
+def is_slot_name(name: str) -> bool:
+    """Whether a name only numbers its column, as `Point_1` and `CH02` do."""
+    key = squashed(name)
+    return key[-1:].isdigit() and key.rstrip("0123456789") in SLOT_WORDS
 
 
 def _las_curves(lines: list[str]) -> list[tuple[str, str]]:

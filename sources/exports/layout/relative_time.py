@@ -70,6 +70,7 @@ def microseconds(cells: pa.Array, kind: str) -> np.ndarray:
         return np.array([_spelt(text, kind) for text in texts], float)[codes]
     has_commas = pa.types.is_string(cells.type) and pc.any(pc.match_substring(cells, ",")).as_py()
     numbers, _ = read_numbers(cells, lambda: "," if has_commas else ".", is_strict=False)
+    numbers = np.where(np.abs(numbers) < 1e20, numbers, np.nan)
     if kind in _UNITS:
         return np.rint(numbers * _UNITS[kind])
     hours, rest = np.divmod(numbers * (100 if kind == "hhmm" else 1), 10_000)

@@ -9,7 +9,7 @@ from ....models.names import tag_key
 from ...readings import RowCounts
 from ..table import Block, cell_at, is_true
 from ..values.numbers import parse_number
-from ..vocabulary import SUMMARY_WORDS, words_of
+from ..vocabulary import SUMMARY_WORDS, means_missing, words_of
 from .header import has_numbers
 from .table_layout import TableLayout
 
@@ -85,7 +85,8 @@ def _kind_of_other_row(cells: list[str], layout: TableLayout) -> str | None:
     """What a row without a stamp is, unless it is a row of data."""
     header = layout.header
     filled = [cell for cell in cells if cell]
-    if not filled:
+    # Formulas pad the shorter of two tables side by side with #N/A.
+    if not filled or (layout.span and all(means_missing(cell_at(cells, n)) for n in layout.span)):
         return "blank"
     keys = {tag_key(cell) for cell in filled}
     time_name = tag_key(cell_at(header.written, layout.time.date[0]))

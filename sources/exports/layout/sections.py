@@ -17,6 +17,7 @@ from ..errors import NotATableError
 from ..table import HEAD_ROWS, Block, CellRow, CellTable, cell_at, extent, is_true
 from ..times.time_columns import FillDown
 from ..vocabulary import is_time_name, is_unit
+from .day_rows import as_row_per_reading
 from .header import has_numbers
 from .planner import find_layouts
 from .table_layout import TableLayout
@@ -42,6 +43,9 @@ class Sections:
                 layouts = find_layouts(head, self._options, self._path)
                 if table.separator == " " and _is_prose(layouts[0]):
                     raise NotATableError("it holds no table.")
+                is_free = self._options.layout != "wide"
+                if is_free and (turned := as_row_per_reading(table, layouts[0])):
+                    return turned, find_layouts(turned.head(), self._options, self._path)
                 return table, layouts
             except NotATableError as error:
                 if table.separator != " " and _is_header_alone(head):
@@ -70,7 +74,7 @@ class Sections:
         self, block: Block, layouts: list[TableLayout]
     ) -> tuple[list[tuple[TableLayout, Block]], list[TableLayout]]:
         sections = []
-        while change := self._next_header(block, layouts[0]):
+        while change := len(block) and self._next_header(block, layouts[0]):
             row, changed = change
             sections += [(layout, block.slice(0, row + 1)) for layout in layouts]
             block, layouts = block.slice(row + 1, len(block)), changed
@@ -115,15 +119,16 @@ class Sections:
         return None
 
     def _next_tag(self, block: Block, index: int, layout: TableLayout) -> list[TableLayout] | None:
-        """In a stack of tables that each follow a line such as `Tag: FT101`."""
-        if layout.header.stated_tag is None:
+        """In a stack of tables that each follow a line such as `Tag: FT101`, or a key."""
+        if layout.header.stated_tag is None and not layout.header.keyed:
             return None
-        above = block.slice(max(index - _MOST_ROWS_BETWEEN, 0), index).rows()
+        reach = _MOST_ROWS_BETWEEN + len(layout.header.keyed)
+        above = block.slice(max(index - reach, 0), index).rows()
         details = takewhile(lambda row: not _has_stamp(row, layout), reversed(above))
         rows = [*reversed(list(details)), *block.slice(index, index + HEAD_ROWS).rows()]
         with suppress(NotATableError):
             layouts = find_layouts(rows, self._options, self._path)
-            return layouts if layouts[0].header.stated_tag else None
+            return layouts if layouts[0].header.stated_tag or layouts[0].header.keyed else None
         return None
 
 

@@ -15,10 +15,12 @@ from ....models.names import tag_key
 from ..errors import NotATableError, ReadError, how_to_set
 from ..table import CellRow, cell_at
 from ..times.dates import parse_stamp, parse_time, zone_offset
+from ..times.intervals import are_intervals, interval_start, split_interval
 from ..times.stamps import NUMBER_FORMATS, number_format
 from ..times.time_columns import PLACEHOLDER_DATE, TimeColumns, date_alone, day_fraction
 from ..times.zones import named_zone, numbered_zone
 from ..vocabulary import (
+    COUNTER_COLUMNS,
     DATE_PARTS,
     FRACTION_WORDS,
     HOUR_AND_MINUTE,
@@ -27,6 +29,7 @@ from ..vocabulary import (
     TIME_PARTS,
     ZONE_LABELS,
     is_time_name,
+    means_missing,
     mentions_time,
     squashed,
     words_of,
@@ -54,6 +57,7 @@ def is_written_stamp(text: str, time_format: str | None = None) -> bool:
         _ISO_MINUTE.fullmatch(text)
         or parse_stamp(text, lambda: "day first")
         or parse_stamp(text, lambda: "month first")
+        or ((halves := split_interval(text)) and is_written_stamp(halves[0]))
     )
 
 
@@ -87,7 +91,13 @@ def find_time(rows: Sequence[CellRow], options: ReadOptions) -> tuple[Header, li
         and (found := find_relative_time(rows, options, first))
     ):
         return found
-    return header, [_with_extras(header, times[0])] if len(times) == 1 else times
+    times = [_with_extras(header, times[0])] if len(times) == 1 else times
+    return header, [_with_intervals(header, time) for time in times]
+
+
+def _with_intervals(header: Header, time: TimeColumns) -> TimeColumns:
+    columns = (*time.date[:1], *time.time[:1])
+    return replace(time, intervals=tuple(n for n in columns if are_intervals(header.cells(n))))
 
 
 def _with_extras(header: Header, time: TimeColumns) -> TimeColumns:
@@ -131,6 +141,10 @@ def _dated_time(rows: Sequence[CellRow], options: ReadOptions) -> tuple[Header, 
             if is_stamp is _is_year:
                 if len(date := _parts(header, DATE_PARTS)) == len(DATE_PARTS):
                     return header, [_with_time_of_day(header, date)]
+            elif (is_stamp is is_written or _is_numeric_time(header, anchor)) and (
+                tables := _side_by_side(header, is_stamp, is_named=is_stamp is is_number)
+            ):
+                return header, tables
             elif is_stamp is is_written:
                 columns = [n for n in found if _holds(header, n, is_written)]
                 return header, _choose(header, columns or [anchor])
@@ -194,21 +208,65 @@ def _named_time(
     raise NotATableError(f'time_column: it has no column "{missing}".{suggest(missing, known)}')
 
 
-def _choose(header: Header, columns: list[int]) -> list[TimeColumns]:
-    step = columns[1] - columns[0] if len(columns) > 1 else 0
-    is_side_by_side = (
-        step > 1
-        and not header.is_toa5
-        and columns == list(range(0, len(header.names) - 1, step))
-        and len({squashed(header.names[column])[-4:] for column in columns} - {""}) <= 1
-        and any(header.cells(columns[-1] + 1))
-    )
-    if is_side_by_side:
-        return [
-            _with_time_of_day(header, (column,), within=range(column, column + step))
-            for column in columns
-        ]
+def _side_by_side(
+    header: Header, is_stamp: Callable[[str], bool], *, is_named: bool
+) -> list[TimeColumns]:
+    """The time columns of tables that stand side by side, however short some are; else none.
 
+    If `is_named`, a column of stamps must also have a name that speaks of time.
+    """
+    names, width = header.names, len(header.names)
+    filled = [
+        [c for c in header.cells(n)[:_SAMPLE_ROWS] if not means_missing(c)] for n in range(width)
+    ]
+    starts = [
+        n
+        for n, cells in enumerate(filled)
+        if 2 * sum(map(is_stamp, cells)) > len(cells) and (mentions_time(names[n]) or not is_named)
+    ]
+    # A tag without readings leaves its pair empty.
+    empty = [
+        n
+        for n in range(width - 1)
+        if not filled[n] and not filled[n + 1] and mentions_time(names[n])
+    ]
+    spans = [range(*bounds) for bounds in pairwise([*sorted([*starts, *empty]), width])]
+    if len(spans) < 2 or header.is_toa5 or min(map(len, spans)) < 2:
+        return []
+    if any(
+        filled[n] and squashed(names[n]) not in COUNTER_COLUMNS | {""}
+        for n in range(spans[0].start)
+    ):
+        return []
+    if not (_are_named_alike(names, spans) or _differ_in_length(header, spans, is_stamp)):
+        return []
+    return [_with_time_of_day(header, (span.start,), within=span) for span in spans]
+
+
+def _are_named_alike(names: list[str], spans: list[range]) -> bool:
+    """As `Time` and `Time.1` are, or `FT101 time` and `LT305 time`, over tables of one width."""
+    stems = set()
+    for span in spans:
+        own = set(words_of(names[span.start])) - set(words_of(names[span.start + 1]))
+        stems.add("".join(sorted(word.rstrip("0123456789") for word in own)))
+    endings = {squashed(names[span.start])[-4:] for span in spans} - {""}
+    is_even = len({len(span) for span in spans[:-1]}) == 1 and len(spans[-1]) <= len(spans[0])
+    is_same = len({names[span.start] for span in spans}) == 1
+    return is_same or (is_even and (len(endings) <= 1 or len(stems - {""}) <= 1))
+
+
+def _differ_in_length(header: Header, spans: list[range], is_stamp: Callable[[str], bool]) -> bool:
+    """Whether some tables lack rows that others have, and none has a value without a stamp."""
+    lengths = set()
+    for span in spans:
+        unstamped = [cells for cells in header.sample if not is_stamp(cell_at(cells, span.start))]
+        if any(has_numbers(cells[span.start + 1 : span.stop]) for cells in unstamped):
+            return False
+        lengths.add(len(unstamped))
+    return len(lengths) > 1
+
+
+def _choose(header: Header, columns: list[int]) -> list[TimeColumns]:
     def merit(column: int) -> tuple[bool, bool, bool]:
         name, cells = cell_at(header.names, column), header.cells(column)
         has_zone = "utc" in name.lower() or bool(re.search(r"(Z|[+-]\d\d:\d\d)$", cells[0]))
@@ -240,7 +298,7 @@ def _with_time_of_day(
     if is_daily:
         columns = [n for n in columns if not header.names[n] or _names_a_time(header.names[n])]
     for column in sorted(columns, key=lambda n: abs(n - date[-1] - 0.5)):
-        if _holds(header, column, lambda text: parse_time(re.sub(PLACEHOLDER_DATE, "", text))):
+        if _holds(header, column, _is_time_of_day):
             return TimeColumns(date, (column,), "text", milliseconds, zone)
     for column in columns:
         if digits := _digits_of_time(header, column, days=len(days), is_named=bool(named)):
@@ -262,6 +320,10 @@ def _with_time_of_day(
                 + how_to_set("time_column", '["Date", "Time"] and time_format', "--time-column")
             )
     return TimeColumns(date)
+
+
+def _is_time_of_day(text: str) -> bool:
+    return bool(parse_time(interval_start(re.sub(PLACEHOLDER_DATE, "", text))))
 
 
 def _digits_of_time(

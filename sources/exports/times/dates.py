@@ -103,7 +103,7 @@ def _midnight(year: int, month: int, day: int) -> int | None:
 @lru_cache(maxsize=2**17)
 def parse_time(text: str) -> TimeOfDay | None:
     """`9:05`, `09:05:30.25 PM`, `24:00`, with or without a zone."""
-    found = _TIME.fullmatch(_plain(text).strip('t_"'))
+    found = _TIME.fullmatch(_plain(text).lstrip('t_"').rstrip('_"'))
     return _time_of_day(found) if found else None
 
 

@@ -47,6 +47,8 @@ _WITH_NANOSECONDS = r"^(?P<seconds>[0-9]{10}):(?P<fraction>[0-9]{1,9})$"
 _NUMBER = r"^[0-9]+(?:[.,][0-9]*)?(?:[eE]\+?[0-9]+)?$"
 _SHORTENED = r"^[0-9](?:[.,][0-9]{1,5})?E\+(?:09|1[0-9])$"
 _COMPACT_DATE = r"^(?:19|20)[0-9]{6}(?:[0-9]{4}|[0-9]{6})?$"
+_FEWEST_STEPS = 4  # Within days, to show a pace.
+_MOST_BLOCKS_COMPARED = 50
 _REMEDY = how_to_set("day_first", "true or false", "--day-first or --month-first")
 
 
@@ -224,8 +226,11 @@ def _by_format(cells: pa.Array, time_format: str) -> Stamps:
 def find_date_order(
     blocks: Iterable[pa.Array], stated: DateOrder | None = None
 ) -> DateOrder | None:
-    """Reads on until a date shows the order; else it is as `stated`. None if it does not matter."""
-    doubtful = None
+    """Reads on until a date shows the order. None if the order does not matter.
+
+    If no date does, it is as `stated`, or else the one in which the rows run on through midnight.
+    """
+    doubtful, seen = None, []
     for stamps in blocks:
         dates = _short_dates(stamps)
         could_be_year_first = all(second <= 12 and last <= 31 for _, second, last in dates)
@@ -246,13 +251,29 @@ def find_date_order(
             return "day first" if day_first else "month first"
         differing = (text for (first, second, _), text in dates.items() if first != second)
         doubtful = doubtful or next(differing, None)
+        seen += [pc.unique(stamps)] if dates and len(seen) < _MOST_BLOCKS_COMPARED else []
     if stated in ("day first", "month first"):
         return stated
     if doubtful:
+        orders: tuple[DateOrder, ...] = ("day first", "month first")
+        unbroken = [o for o in orders if _runs_through_midnight(pa.concat_arrays(seen), o)]
+        if len(unbroken) == 1:
+            return unbroken[0]
         raise DateOrderError(
             f"dates such as {doubtful} could be day-first or month-first.{_REMEDY}"
         )
     return None
+
+
+def _runs_through_midnight(stamps: pa.Array, order: DateOrder) -> bool:
+    """Whether, read in this order, most changes of date come at the rows' usual pace."""
+    clock = StampReader(None, lambda: order, {}).read(stamps).clock
+    clock = np.unique(clock[clock != NO_STAMP])
+    steps, is_new_day = np.diff(clock), np.diff(clock // DAY) > 0
+    if np.count_nonzero(~is_new_day) < _FEWEST_STEPS or not is_new_day.any():
+        return False
+    usual = min(2 * np.quantile(steps[~is_new_day], 0.9), DAY / 2)
+    return bool(np.mean(steps[is_new_day] <= usual) >= 0.5)
 
 
 def _short_dates(stamps: pa.Array) -> dict[tuple[int, int, int], str]:

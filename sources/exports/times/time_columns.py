@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -12,11 +12,13 @@ import pyarrow.compute as pc
 from ....config.stamps import DAY, HOUR, SECOND
 from ..table import Block, distinct, matches
 from .dates import parse_time
+from .intervals import interval_start
 from .stamps import number_format, round_day_fractions
 
 # Excel and Access put their day zero in front of a time of day.
 PLACEHOLDER_DATE = r"^(?:1899-12-3[01]|1900-01-01)[ T]"
 _TIME_ALONE = r"^\s*\d\d?:\d\d(:\d\d([.,]\d+)?)?\s*([AaPp][Mm])?\s*$"
+_BEFORE_A_FRACTION = r"^(?P<whole>.*:\d\d:\d\d|\d+)(?:\.0*)?(?P<zone>Z|[+-][\d:]+| ?[AaPp][Mm])?$"
 _LONGEST_TIME_ALONE = len("00:00:00.000")
 _DATE_AND_TIME = re.compile(r"(.*?)[ T]*(?<![\d:])(\d\d?:\d\d.*)?", re.DOTALL)
 
@@ -35,6 +37,7 @@ class TimeColumns:
     zone_name: tuple[int, ...] = ()  # Unlike `zone`, it cannot be part of a stamp.
     # Where `date` holds no date: "clock", "hhmmss", "hhmm", "duration" or a unit such as "seconds".
     relative: str | None = None
+    intervals: tuple[int, ...] = ()  # Those that hold both the start and the end.
 
     @property
     def columns(self) -> tuple[int, ...]:
@@ -43,6 +46,10 @@ class TimeColumns:
 
     def joined(self, block: Block) -> pa.Array:
         """Each row's stamp as one cell."""
+        for column in self.intervals:
+            texts, codes = distinct(block.column(column))
+            starts = pa.array([interval_start(text) or None for text in texts], pa.string())
+            block = block.with_column(column, starts.take(codes))
         if len(self.columns) == 1 + len(self.zone_name):
             return block.column(self.date[0])
         date = _join([_trimmed(block, column) for column in self.date], "-")
@@ -53,9 +60,11 @@ class TimeColumns:
             date = pa.array(map(date_alone, dates), pa.string()).take(codes)
             date = _join([date, self._time_of_day(block)], " ")
         for column in self.fraction:
-            date = _join(
-                [date, pc.utf8_lpad(_trimmed(block, column), self.fraction_digits, "0")], "."
-            )
+            # A database's own type of time comes with zeros for a fraction, and perhaps a zone.
+            found = pc.extract_regex(date, _BEFORE_A_FRACTION)
+            whole, zone = (pc.struct_field(found, name) for name in ("whole", "zone"))
+            digits = pc.utf8_lpad(_trimmed(block, column).fill_null(""), self.fraction_digits, "0")
+            date = pc.coalesce(_join([whole, ".", digits, zone], ""), date)
         return _join([date, *(_trimmed(block, column) for column in self.zone)], " ")
 
     def _time_of_day(self, block: Block) -> pa.Array:
@@ -125,9 +134,7 @@ class FillDown:
         if not _is_mostly_undated(block, time):
             self._dated(block.slice(len(block) - 1, len(block)), time)
             return block
-        columns = list(block.columns)
-        columns[place] = pa.array(self._dated(block, time), pa.string())
-        return replace(block, columns=columns)
+        return block.with_column(place, pa.array(self._dated(block, time), pa.string()))
 
     def _dated(self, block: Block, time: TimeColumns) -> list[str | None]:
         cells = _texts(block, time.date[0])

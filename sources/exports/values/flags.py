@@ -19,7 +19,9 @@ from ..vocabulary import (
     FLAG_COLUMNS,
     GOOD_FLAGS,
     GOOD_QUALIFIERS,
+    HARMLESS_STATUS_BITS,
     MISSING_OR_MODE,
+    NULL_WORDS,
     STATUS_AFFIXES,
     SWITCH_WORDS,
     VALID_AFFIXES,
@@ -33,6 +35,7 @@ _OTHER_GOOD_CODES = {"100", "128"}  # Per cent good, and PROFIBUS.
 _CLEAR_MAJORITY = 0.75
 _MOST_CODES = 12
 _TRUTH = {"0": 0, "1": 1, **SWITCH_WORDS}
+_NO_REMARK = ("-", "--", "n/a", "#n/a")  # As blank, unless other rows say "Good".
 _QUALIFIER_ROLES = ("cd", "qualifier", "qualifiers")
 AFFIXES = FLAG_COLUMNS | CODE_AFFIXES | FLAG_AFFIXES | STATUS_AFFIXES | VALID_AFFIXES
 
@@ -40,6 +43,11 @@ AFFIXES = FLAG_COLUMNS | CODE_AFFIXES | FLAG_AFFIXES | STATUS_AFFIXES | VALID_AF
 def _spelling(flag: str) -> str:
     flag = flag.strip().casefold().removesuffix(".0")
     flag = re.sub(r"^<(-?\d)>.*", r"\1", flag)  # As in `<0> (CSM)`.
+    if flag in NULL_WORDS:
+        return ""
+    if found := re.fullmatch(r"\{(.*)\}(?: ?@ ?\w+)?", flag):  # Niagara's set of status bits.
+        flag = found[1] if set(words_of(found[1])) - HARMLESS_STATUS_BITS else "ok"
+        return f"{{{flag}}}"
     try:
         return str(int(flag, 16)) if flag.startswith("0x") else flag
     except ValueError:
@@ -56,9 +64,17 @@ def _is_plainly_bad(flag: str) -> bool:
     return bool(words_of(flag)) and (means_missing(flag) or squashed(flag) in MISSING_OR_MODE)
 
 
+def _remarks(cells: Sequence[str]) -> list[str]:
+    return [cell for cell in cells if _spelling(cell) not in ("", *_NO_REMARK)]
+
+
 def looks_like_flags(cells: Sequence[str], *, with_codes: bool) -> bool:
     """Whether cells are quality flags rather than a sensor's or a machine's own states."""
+    if cells and not (cells := _remarks(cells)):
+        return with_codes
     flags = set(map(_spelling, cells))
+    if flags and "{ok}" in flags and all(flag.startswith("{") for flag in flags):
+        return True
     if flags and all(flag.isdecimal() for flag in flags):
         return ("192" in flags and len(flags) < 8) or (with_codes and flags <= {"0", "1", "100"})
     is_telling = any(flag.startswith(("good", "bad", "uncertain")) for flag in flags)
@@ -71,6 +87,8 @@ def could_be_flags(cells: Sequence[str], rows: int, role: str, *, is_habit: bool
 
     `role` is the affix in the name. `is_habit` says that other tags have such a column too.
     """
+    if cells and not (cells := _remarks(cells)):
+        return role in CODE_AFFIXES | FLAG_AFFIXES | STATUS_AFFIXES  # NULL from end to end.
     flags = Counter(map(_spelling, cells))
     if role in VALID_AFFIXES | DOUBT_AFFIXES:
         return bool(flags) and flags.keys() <= _TRUTH.keys()
@@ -155,17 +173,25 @@ class FlagReader:
             return bool(is_set) != (role in DOUBT_COLUMNS or role.startswith("flag"))
         if _is_plainly_good(flag) or flag in self._legend:
             return True
+        if flag in _NO_REMARK:
+            return not any(map(_is_plainly_good, self._counts))
         if role in _QUALIFIER_ROLES and not flag.isdecimal():
             return _is_approved(flag)
         return not (_is_plainly_bad(flag) or self.plainly_good) and flag in self._good_codes
 
     @cached_property
-    def _good_codes(self) -> set[str]:
+    def _counts(self) -> Counter[str]:
         counts: Counter[str] = Counter()
         for cells in self._every_flag():
             texts, codes = distinct(cells)
             for text, count in zip(texts, np.bincount(codes).tolist(), strict=True):
                 counts[_spelling(text)] += count
+        return counts
+
+    @cached_property
+    def _good_codes(self) -> set[str]:
+        counts = self._counts.copy()
+        counts[""] += sum(counts.pop(flag, 0) for flag in _NO_REMARK)
         if any(map(_is_plainly_good, counts)) or self._legend & counts.keys():
             return set()
         good = _OTHER_GOOD_CODES & set(counts)

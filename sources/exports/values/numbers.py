@@ -25,6 +25,7 @@ _GROUPED = {
 _READABLE = {mark: f"(?:{_PLAIN[mark]}|{_GROUPED[mark]})" for mark in ".,"}
 _IS_READABLE = {mark: re.compile(pattern).fullmatch for mark, pattern in _READABLE.items()}
 _EITHER_WAY = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+_PADDED_SIGN = r"^([+-]) +"  # Recorders pad numbers to one width between sign and digits.
 _TYPOGRAPHY = str.maketrans("−–’", "--'")
 _SAMPLE_CELLS = 64
 
@@ -44,8 +45,10 @@ def _bare_number(text: str) -> str:
         text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
     text = re.sub(r'^="(.*)"$', r"\1", text.strip()).strip("'").removesuffix("%").strip()
     if text.startswith("(") and text.endswith(")"):
-        return "-" + text[1:-1]
-    return "-" + text[:-1] if text.endswith("-") else text
+        return "-" + text[1:-1].strip()
+    if text.endswith("-"):
+        return "-" + text[:-1]
+    return re.sub(_PADDED_SIGN, r"\1", text)
 
 
 def read_numbers(
@@ -66,7 +69,7 @@ def read_numbers(
         except pa.ArrowInvalid:
             pass
     values = np.full(len(cells), np.nan)
-    cells = pc.ascii_trim_whitespace(cells)
+    cells = _unpadded(cells)
     is_plain = matches(cells, f"^{_PLAIN[mark]}$")
     plain = cells.filter(is_plain)
     values[is_plain] = _as_floats(_with_points(plain, mark))
@@ -102,19 +105,22 @@ def _apart_from_units(
 
 
 def find_decimal_mark(
-    blocks: Iterable[Sequence[pa.Array]], separator: str | None, notes: list[str]
+    blocks: Iterable[Sequence[pa.Array]],
+    separator: str | None,
+    notes: list[str],
+    mark_of_others: Callable[[], str | None] = lambda: None,
 ) -> str:
-    """The mark of a file, from the first block of columns in which any number shows it."""
+    """The mark of a file, from the first block of columns in which any number shows it.
+
+    `mark_of_others` is asked if all its numbers could be read either way.
+    """
     doubtful: dict[str, str] = {}
     is_beside_hundreds = False
     for block in blocks:
         columns = [column for column in block if pa.types.is_string(column.type)]
-        if not columns:
-            continue
-        sample = pa.concat_arrays([column[:_SAMPLE_CELLS] for column in columns])
-        if mark := _own_mark(sample) or _own_mark(pa.concat_arrays(columns)):
+        if mark := shown_decimal_mark(columns):
             return mark
-        for column in map(pc.ascii_trim_whitespace, columns):
+        for column in map(_unpadded, columns):
             if len(found := column.filter(matches(column, _EITHER_WAY))):
                 example = found[0].as_py()
                 doubtful.setdefault(example[-4], example)
@@ -122,6 +128,9 @@ def find_decimal_mark(
     if not doubtful or (separator == "," and "." in doubtful):
         return "."
     mark, example = doubtful.popitem()
+    if shown := mark_of_others():
+        notes.append(f'"{shown}" is read as the decimal mark, as in other files like it.')
+        return shown
     # 998 beside 1.002 looks like thousands. Otherwise go by custom, where there is one.
     if doubtful or is_beside_hundreds or (mark == "," and separator != ";"):
         raise ReadError(
@@ -135,22 +144,37 @@ def find_decimal_mark(
     return mark
 
 
+def shown_decimal_mark(block: Sequence[pa.Array]) -> str | None:
+    """The mark that the numbers in some columns show; None if all could be read either way."""
+    if not (columns := [column for column in block if pa.types.is_string(column.type)]):
+        return None
+    sample = pa.concat_arrays([column[:_SAMPLE_CELLS] for column in columns])
+    return _own_mark(sample) or _own_mark(pa.concat_arrays(columns))
+
+
 def _own_mark(cells: pa.Array) -> str | None:
     """The mark that most cells show, of those that can be read in only one way."""
     letters = _bytes_of(cells)
     if b"." not in letters and b"," not in letters:
         return None
-    cells = pc.utf8_trim_whitespace(cells)
     if not letters.isascii():
-        cells = pc.replace_substring_regex(cells, "[\u00a0\u202f’−]", "")
+        cells = pc.replace_substring_regex(pc.utf8_trim_whitespace(cells), "[\u00a0\u202f’−]", "")
+    cells = _unpadded(cells)
     point, comma = (
         matches(
-            cells, rf"^\(?{_READABLE[mark]}[)-]?(?: ?[%°].*| \pL.*|[\pL]{{1,4}}[23]?(?:/\pL+)?)?$"
+            cells,
+            rf"^\(?{_READABLE[mark]}[)-]?(?: ?[%°].*| \pL.*|[\pL]{{1,4}}[23]?(?:/\pL+)?)?$",
         )
         for mark in ".,"
     )
     lead = int(point.sum()) - int(comma.sum())
     return "." if lead > 0 else "," if lead < 0 else None
+
+
+def _unpadded(cells: pa.Array) -> pa.Array:
+    cells, letters = pc.ascii_trim_whitespace(cells), _bytes_of(cells)
+    is_padded = b"- " in letters or b"+ " in letters
+    return pc.replace_substring_regex(cells, _PADDED_SIGN, r"\1") if is_padded else cells
 
 
 def _bytes_of(cells: pa.Array) -> bytes:
