@@ -7,7 +7,7 @@ list of the exports in it that were still there, so that they need not be read a
 import json
 import os
 import re
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -21,12 +21,11 @@ from ...storage.repositories.files import FileRecord
 from ...storage.repositories.readings import (
     read_members,
     write_members,
-    write_readings,
     write_summary,
 )
 from ...storage.schema.data_tables import FileTag
-from ...storage.series import DAY, TagReadings
 from .archive import MERGED_PREFIX, is_merged
+from .compaction import ByTag, Stretch, write_compacted
 from .files import ExportFile, content_hashes, find_exports
 from .store import StoredExport
 
@@ -128,32 +127,31 @@ def _find_apart(
 
 def write_merged(
     record: FileRecord,
-    readings: Mapping[str, TagReadings],
+    read: Callable[[int, int], ByTag],
+    sources: Sequence[FileRecord],
     tags: Iterable[FileTag],
     members: Mapping[str, Member],
     folder: Path,
-) -> StoredExport:
-    """Store `readings`, by key and in order, as a new merged file in `folder`.
+) -> StoredExport | None:
+    """Store what `read` gives over the time of the `sources` as a new merged file; None if nothing.
 
     `record` and `tags` describe it, but for what the readings themselves tell.
     """
     own_id = uuid4().hex
     path = folder / f"{MERGED_PREFIX}{own_id}.parquet"
-    with write_readings(path) as writer:
-        for day in np.unique(np.concatenate([series.ts // DAY for series in readings.values()])):
-            cut = {key: each.between(day * DAY, (day + 1) * DAY) for key, each in readings.items()}
-            writer.add({key: series for key, series in cut.items() if series})
+    if not (written := write_compacted(path, read, sources)).readings:
+        return None
     record = replace(
         record,
         path=f"{name_pattern(record)} (merged {own_id[:8]})",
         stored_as=path.name,
-        first=min(int(series.ts[0]) for series in readings.values()),
-        last=max(int(series.ts[-1]) for series in readings.values()),
-        tags=len(readings),
-        readings=sum(map(len, readings.values())),
-        bad_readings=sum(int(series.has("quality").sum()) for series in readings.values()),
+        first=written.first,
+        last=written.last,
+        tags=len(written.tags),
+        readings=written.readings,
+        bad_readings=written.bad_readings,
     )
-    described = [_described(replace(t, stored_as=path.name), readings.get(t.key)) for t in tags]
+    described = [_described(replace(t, stored_as=path.name), written.tags.get(t.key)) for t in tags]
     write_members(path, _packed(members))
     write_summary(path, {"record": vars(record), "found": {}, "tags": [vars(t) for t in described]})
     return StoredExport(record, described)
@@ -177,12 +175,10 @@ def without_replaced(records: Sequence[FileRecord], on_disk: Container[str]) -> 
     ]
 
 
-def _described(tag: FileTag, series: TagReadings | None) -> FileTag:
-    if not series:
+def _described(tag: FileTag, own: Stretch | None) -> FileTag:
+    if not own:
         return FileTag(stored_as=tag.stored_as, key=tag.key, tag=tag.tag)
-    gaps = np.sort(np.diff(series.ts))
-    spacing = tag.spacing or (int(gaps[(len(gaps) - 1) // 2]) if len(gaps) else None)
-    return replace(tag, first=int(series.ts[0]), last=int(series.ts[-1]), spacing=spacing)
+    return replace(tag, first=own.first, last=own.last, spacing=tag.spacing or own.spacing)
 
 
 def _packed(members: Mapping[str, Member]) -> str:

@@ -1,10 +1,7 @@
-"""Merges the stored readings of exports that come every few minutes, and takes one out again.
-
-Left apart, they would add thousands of files, rows and checks a day, and slow every run down.
-"""
+"""Hands exports that come every few minutes over to compaction, and takes one out again."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,14 +10,15 @@ import numpy as np
 from ...sources.tag_names import CORRECTION_IN_NAME
 from ...storage.repositories.files import FileRecord, FileUnit
 from ...storage.schema.data_tables import FileTag
-from ...storage.series import HOUR, NEVER, TagReadings
+from ...storage.series import HOUR, TagReadings
 from .archive import Archive, is_merged
+from .compaction import ByTag, runs_to_merge
 from .merged import Member, SourceListing, clear_of, members_of, name_pattern, write_merged
 from .store import StoredExport, load_stored
 
 _ENOUGH, _LEFT_APART = 64, 8  # Exports. The latest are the likeliest to change.
 _LONGEST, _FURTHEST_APART = HOUR, HOUR // 2
-_MOST_EXPORTS, _MOST_READINGS = 512, 2_000_000  # At a time, and in a merged file.
+_MOST_EXPORTS = 512  # At a time.
 _SUMMED = ("rows_read", "rows_rejected", "unsorted_readings", "duplicate_readings")
 
 
@@ -39,18 +37,16 @@ def merge_short_exports(
         if len(ends) < _ENOUGH or np.median(np.diff(ends)) > _FURTHEST_APART:
             continue
         waiting = [record for record in loose if record.last < ends[-_LEFT_APART]]
-        while waiting:
-            sizes = np.cumsum([record.readings for record in waiting[:_MOST_EXPORTS]])
-            count = max(int(sizes.searchsorted(_MOST_READINGS)), 1)
-            taken, waiting = waiting[:count], waiting[count:]
-            size = min(int(sizes[count - 1]), _rough_size(taken))
-            # As in counting with carries, so that a reading is rewritten only a few times.
-            while merged and merged[-1].readings <= min(2 * size, _MOST_READINGS - size):
-                size += merged[-1].readings
-                taken.insert(0, merged.pop())
-            if stored := _merge(taken, records, listing, folder):
-                merged.append(stored.record)
-                yield stored, taken
+        for place in range(0, len(waiting), _MOST_EXPORTS):
+            files = waiting[place : place + _MOST_EXPORTS]
+            # The large files are rewritten once, together with the last of the exports.
+            files += merged if place + _MOST_EXPORTS >= len(waiting) else []
+            runs = runs_to_merge(files, waiting[-1].last)
+            merged += set(files).difference(merged, *runs)
+            for taken in runs:
+                if stored := _merge(taken, records, listing, folder):
+                    merged.append(stored.record)
+                    yield stored, taken
 
 
 def take_out(record: FileRecord, paths: Collection[str], folder: Path) -> StoredExport | None:
@@ -58,17 +54,22 @@ def take_out(record: FileRecord, paths: Collection[str], folder: Path) -> Stored
 
     The exports that overlap those are no longer listed in it, so that they are read again.
     """
-    members, readings = members_of(record, folder), _readings([record], [], folder)
-    for key, series in readings.items():
-        edges = np.zeros(len(series) + 1, int)
-        for member in (members[path] for path in paths if key in members[path].keys):
-            edges[series.ts.searchsorted(member.first)] += 1
-            edges[series.ts.searchsorted(member.last + 1)] -= 1
-        readings[key] = series.take(np.flatnonzero(edges.cumsum()[:-1] == 0))
-    readings = {key: series for key, series in readings.items() if series}
-    if readings and (stored := load_stored(record, folder)):
-        return write_merged(record, readings, stored.tags, clear_of(members, paths), folder)
-    return None
+    members, whole = members_of(record, folder), _reader([record], [], folder)
+
+    def read(start: int, end: int) -> ByTag:
+        kept = {}
+        for key, series in whole(start, end).items():
+            edges = np.zeros(len(series) + 1, int)
+            for member in (members[path] for path in paths if key in members[path].keys):
+                edges[series.ts.searchsorted(member.first)] += 1
+                edges[series.ts.searchsorted(member.last + 1)] -= 1
+            kept[key] = series.take(np.flatnonzero(edges.cumsum()[:-1] == 0))
+        return kept
+
+    stored = load_stored(record, folder)
+    return stored and write_merged(
+        record, read, [record], stored.tags, clear_of(members, paths), folder
+    )
 
 
 def _series(
@@ -101,13 +102,6 @@ def _series(
         yield [r for r in group if not is_merged(r)], [r for r in group if is_merged(r)]
 
 
-def _rough_size(records: Sequence[FileRecord]) -> int:
-    """Readings, were those counted once that several of the files hold."""
-    held = sum(record.last - record.first for record in records)
-    whole = max(record.last for record in records) - min(record.first for record in records)
-    return round(sum(record.readings for record in records) * min(whole / max(held, 1), 1))
-
-
 def _merge(
     taken: Sequence[FileRecord],
     records: Sequence[FileRecord],
@@ -117,7 +111,7 @@ def _merge(
     stored = [each for record in taken if (each := load_stored(record, folder))]
     paths, own = {record.path for record in taken}, {record.identity for record in taken}
     versions = [r for r in records if r.path in paths and r.identity not in own]
-    if len(stored) < len(taken) or not (readings := _readings(taken, versions, folder)):
+    if len(stored) < len(taken):
         return None
     exports = {export.path: export for export in listing.exports}
     members: dict[str, Member] = {}
@@ -138,20 +132,25 @@ def _merge(
         notes="Stands for many short exports, or versions of one.",
     )
     record = replace(record, **{name: sum(getattr(r, name) for r in taken) for name in _SUMMED})
-    return write_merged(record, readings, _joined_tags(stored), members, folder)
+    read = _reader(taken, versions, folder)
+    return write_merged(record, read, taken, _joined_tags(stored), members, folder)
 
 
-def _readings(
+def _reader(
     records: Sequence[FileRecord], versions: Sequence[FileRecord], folder: Path
-) -> dict[str, TagReadings]:
-    """What the files add to the history, as stamped, beside other `versions` of their exports."""
+) -> Callable[[int, int], ByTag]:
+    """Reads what the files add to the history, as stamped, beside their other `versions`."""
     own = {record.identity for record in records}
     archive = Archive(folder, [replace(record, stamp="start") for record in (*records, *versions)])
-    found = {
-        key: [series for record, series in pieces if record.identity in own]
-        for key, pieces in archive.pieces(-NEVER, NEVER).items()
-    }
-    return {key: TagReadings.joined(parts).in_order() for key, parts in found.items() if parts}
+
+    def read(start: int, end: int) -> ByTag:
+        found = {
+            key: [series for record, series in pieces if record.identity in own]
+            for key, pieces in archive.pieces(start, end).items()
+        }
+        return {key: TagReadings.joined(parts).in_order() for key, parts in found.items()}
+
+    return read
 
 
 def _joined_tags(stored: Sequence[StoredExport]) -> list[FileTag]:

@@ -3,23 +3,18 @@
 A segment is never changed. Its successor is written beside it. Times are microseconds since 1970.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from itertools import groupby, pairwise
+from itertools import pairwise
 from pathlib import Path
 from uuid import uuid4
 
-from ...storage.repositories.readings import read_readings, write_readings
-from ...storage.series import DAY, HOUR, TagReadings
+from ...storage.repositories.readings import read_readings
+from ...storage.series import TagReadings
+from .compaction import ByTag, Stretch, runs_to_merge, write_compacted
 
 PREFIX = "live-"
-# The present hour, day, 16 days and 256 days have a segment each, and so has each 256 days before.
-_AGES = (256 * DAY, 16 * DAY, DAY, HOUR)
-_MOST_MERGED = 32_000_000  # Readings, or about 200 MB: a correction rewrites its whole segment.
-_READINGS_IN_A_PART = 150_000
 _NONE = TagReadings.joined([])
-
-ByTag = Mapping[str, TagReadings]
 
 
 @dataclass(frozen=True)
@@ -64,21 +59,9 @@ class SegmentList:
                 self._rewrite(self._within(low, high), low, high, cut)
 
     def compact(self) -> None:
-        """Merge the segments of the same age, which counts from the latest reading."""
-        newest = self.segments[-1].last if self.segments else 0
-
-        def age(segment: Segment) -> tuple[int, int]:
-            length = next((n for n in _AGES if segment.first // n < newest // n), 0)
-            return length, segment.first // length if length == _AGES[0] else 0
-
-        for alike in [list(group) for _, group in groupby(self.segments, age)]:
-            runs: list[list[Segment]] = [[]]
-            for segment in alike:
-                if sum(each.readings for each in (*runs[-1], segment)) > _MOST_MERGED:
-                    runs.append([])
-                runs[-1].append(segment)
-            for run in (run for run in runs if len(run) > 1):
-                self._rewrite(run, run[0].first, run[0].first, {})
+        """Merge the segments that are due."""
+        for run in runs_to_merge(self.segments):
+            self._rewrite(run, run[0].first, run[0].first, {})
 
     def remove_drafts(self) -> None:
         """Delete the files that this object wrote and has replaced since."""
@@ -92,38 +75,25 @@ class SegmentList:
 
     def _rewrite(self, replaced: list[Segment], low: int, high: int, new: ByTag) -> None:
         """One segment for those `replaced`, in which the tags of `new` have it in `[low, high)`."""
+
+        def read(start: int, end: int) -> ByTag:
+            part = dict(SegmentList(self._folder, replaced).read(start, end))
+            for key, series in new.items():
+                own = part.get(key, _NONE)
+                pieces = own.between(start, low), series.between(start, end)
+                part[key] = TagReadings.joined([*pieces, own.between(high, end)])
+            return part
+
         path = self._folder / f"{PREFIX}{uuid4().hex}.parquet"
-        spans = [(each.first, each.last) for each in replaced]
-        spans += [(int(series.ts[0]), int(series.ts[-1])) for series in new.values() if series]
-        size = sum(each.readings for each in replaced) + sum(map(len, new.values()))
-        stamps, readings, bad = [], 0, 0
-        with write_readings(path) as writer:
-            for start, end in _part_spans(min(spans)[0], max(span[1] for span in spans), size):
-                part = dict(SegmentList(self._folder, replaced).read(start, end))
-                for key, series in new.items():
-                    own = part.get(key, _NONE)
-                    pieces = own.between(start, low), series.between(start, end)
-                    part[key] = TagReadings.joined([*pieces, own.between(high, end)])
-                if part := {key: part[key] for key in sorted(part) if part[key]}:
-                    writer.add(part)
-                    stamps += [int(series.ts[n]) for series in part.values() for n in (0, -1)]
-                    readings += sum(map(len, part.values()))
-                    bad += sum(int(series.has("quality").sum()) for series in part.values())
+        added = (Stretch(int(s.ts[0]), int(s.ts[-1]), len(s)) for s in new.values() if s)
+        written = write_compacted(path, read, [*replaced, *added])
         self._written.add(path.name)
         self.segments = [each for each in self.segments if each not in replaced]
-        if readings:
-            size = path.stat().st_size
-            self.segments.append(Segment(path.name, min(stamps), max(stamps), readings, bad, size))
+        if written.readings:
+            counts = written.readings, written.bad_readings, path.stat().st_size
+            self.segments.append(Segment(path.name, written.first, written.last, *counts))
             self.segments.sort(key=lambda segment: segment.first)
 
 
 def _is_same(old: TagReadings, new: TagReadings) -> bool:
     return len(old) == len(new) and not old.differs_from(new).any()
-
-
-def _part_spans(first: int, last: int, readings: int) -> Iterator[tuple[int, int]]:
-    """Stretches of a power of two of days, as the archive reads them."""
-    length = 16 * DAY
-    while length > HOUR and readings * min(length / (last - first + 1), 1) > _READINGS_IN_A_PART:
-        length //= 2
-    return ((start, start + length) for start in range(first - first % length, last + 1, length))

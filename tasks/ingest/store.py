@@ -27,10 +27,10 @@ from ...storage.repositories.readings import (
 from ...storage.schema.data_tables import FileTag
 from ...storage.series import DAY, TagReadings
 from ..common.wording import counted, listed
+from .compaction import READINGS_IN_A_PART
 from .parts import repeats_between_parts, summarise_part
 
 _READINGS_IN_MEMORY = 2_000_000
-_READINGS_IN_A_PART = 150_000
 _STAMPS_FOR_SPACING = 1_000
 _NAMED_COLUMNS = 10
 
@@ -151,7 +151,7 @@ class _PartSorter:
         ordered = {key: self._ordered(key) for key in list(self._waiting)}
         days = np.unique(np.concatenate([_days(series.ts) for series in ordered.values()]))
         daily = self._held / len(days)
-        length = next((n for n in PART_DAYS if n * daily <= _READINGS_IN_A_PART), 1)
+        length = next((n for n in PART_DAYS if n * daily <= READINGS_IN_A_PART), 1)
         for start in np.unique(days // length * length * DAY):
             cut = {key: s.between(start, start + length * DAY) for key, s in ordered.items()}
             part = {key: series for key, series in cut.items() if series}

@@ -131,3 +131,17 @@ def test_a_work_database_from_before_an_export_grew_finds_its_readings(tmp_path)
     (tmp_path / "data/all.csv").unlink()
     restored.run()
     assert_same_history(restored, store, ["measurements"])
+
+
+def test_a_long_backlog_is_merged_by_age(tmp_path, monkeypatch):
+    monkeypatch.setattr(merging, "_MOST_EXPORTS", 7)
+    store, frame = Store(tmp_path / "site"), noisy(60, "ab", spacing="29min")
+    for number in range(60):
+        store.write(name(number), frame[number : number + 1])
+    store.run()
+    store.changes()
+    store.run()
+    merged = store.table("files", "path LIKE '%merged%'").sort_values("first_reading_at")
+    assert merged["readings"].tolist() == [2 * 50, 2 * 6, 2 * 2]  # Yesterday, today, this hour.
+    assert not store.changes()
+    assert_as_if_read_anew(store)
