@@ -48,6 +48,7 @@ accuracy: $(VENV)/.has-peers $(VENV)/.has-vine
 bench: $(VENV)/.has-peers $(VENV)/.has-dev
 	$(BIN)/python -m benchmarks.pipeline_speed
 	$(BIN)/python -m benchmarks.reader_speed
+	$(BIN)/python -m benchmarks.chosen_tags_speed
 	$(BIN)/python -m benchmarks.methods_speed
 	$(BIN)/python -m benchmarks.console_speed
 	$(BIN)/python -m benchmarks.watch_speed
@@ -57,6 +58,10 @@ bench: $(VENV)/.has-peers $(VENV)/.has-dev
 constraints: $(BIN)/uv
 	$(BIN)/python -m uv pip compile --quiet pyproject.toml --all-extras --universal --upgrade \
 		--python-version 3.11 --no-header --no-annotate -o constraints.txt
+
+# Another implementation of Sparkplug B, for the tests. It needs an older paho than ours.
+$(VENV)/sparkplug: | $(BIN)/uv
+	$(BIN)/python -m uv pip install --quiet --python $(BIN)/python --target $@ pysparkplug==0.6.1
 
 $(BIN)/uv:
 	$(PYTHON) -m venv $(VENV)

@@ -17,6 +17,7 @@ COMMANDS = {
     "demo": "Simulate a plant, run everything, and show what was found",
     "init": "Read exports and write a site.toml that runs as it is",
     "inspect": "Say how a file is read",
+    "tags": "List a source's tags with their descriptions and units",
     "run": "Take in new data, retrain what is due, score and publish",
     "backfill": "Recompute history",
     "retrain": "Train a new model now",

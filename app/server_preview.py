@@ -7,20 +7,26 @@ from pathlib import Path
 
 from ..config.live_source import LiveSource
 from ..models.errors import PlantwatchError
-from ..models.names import tag_key
 from ..sources.connect import open_source
 from ..sources.exports import Export
 from ..sources.readings import Readings
 from ..sources.servers.access import without_secrets
 from ..sources.servers.paging import pages
-from ..sources.servers.protocol import CLOCK_TOLERANCE, Historian, first_stamp
+from ..sources.servers.protocol import CLOCK_TOLERANCE, Findings, Historian, first_stamp
 from ..storage.series import DAY, to_moment
 from ..tasks.common.progress import progress
 from ..tasks.common.wording import counted
 
 _ENOUGH_READINGS, _MOST_READINGS = 3_000_000, 20_000_000
 _ENOUGH_TIME = 30 * DAY  # `init` draws its rules from the first four weeks.
-_LISTENING_SECONDS = 10
+
+
+def listen_to(historian: Historian, seconds: float) -> Iterator[Readings]:
+    """What a server sends of its own accord in so many seconds."""
+    yield from historian.received()
+    historian.confirm()
+    time.sleep(seconds)
+    yield from historian.received()
 
 
 class ServerPreview(Export):
@@ -32,7 +38,8 @@ class ServerPreview(Export):
     def __init__(self, source: LiveSource, timezone: str, *, is_whole: bool = False) -> None:
         super().__init__(Path(), source, timezone)
         self.source, self._is_whole = source, is_whole
-        self.has_history = True
+        self._listen = source.listen.total_seconds()
+        self.has_history, self.findings = True, Findings()
 
     @property
     def name(self) -> str:
@@ -72,25 +79,23 @@ class ServerPreview(Export):
                     for latest in pages(historian, now - DAY, end):
                         yield from latest.batches
                     break
-        if findings.without_history and not self.counts.readings:
+        if (findings.without_history or not historian.has_history) and not self.counts.readings:
             self.has_history = False
-            yield from historian.received()
-            time.sleep(_LISTENING_SECONDS)
-            yield from historian.received()
+            yield from listen_to(historian, self._listen)
 
     def _record_findings(self, historian: Historian) -> None:
-        findings = historian.findings
+        findings = self.findings = historian.findings
         self.facts = {"": findings.facts}
         self.counts.rejected = findings.counts.rejected
         self.counts.examples = findings.counts.examples
         self.counts.rows = findings.counts.rows
-        self.units = {tag_key(tag): unit for tag, unit in findings.units.items()}
+        self.units = dict(findings.units)
         self.placeholders, self.left_out = findings.placeholders, findings.left_out
         self.uses_given_zone = findings.uses_given_zone
-        self.notes += [*findings.notes, *findings.warnings]
+        self.notes += [*findings.notes, *findings.all_warnings()]
         if not self.has_history:
             self.notes.append(
-                f"It keeps no history, so it was listened to for {_LISTENING_SECONDS} s. "
+                f"It keeps no history, so it was listened to for {self._listen:g} s. "
                 "Only plantwatch watch can read it."
             )
         elif unlogged := findings.without_history:

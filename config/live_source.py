@@ -1,4 +1,4 @@
-"""[[sources]] that are servers: an SQL database, an OPC UA server or PI Web API."""
+"""[[sources]] that are servers: SQL, OPC UA, PI Web API, InfluxDB or an MQTT broker."""
 
 import re
 from datetime import date, timedelta
@@ -15,7 +15,12 @@ _EXAMPLES = {
     "sql": "postgresql://reader@historian/plant",
     "opcua": "opc.tcp://plc:4840",
     "pi": "https://pi.example/piwebapi",
+    "influx": "http://historian:8086/plant",
+    "mqtt": "mqtt://broker:1883",
 }
+_KINDS = {"opc.tcp": "opcua", "http": "pi", "https": "pi", "mqtt": "mqtt", "mqtts": "mqtt"}
+_ONE_KIND = "one of files, sql, opcua, pi, influx and mqtt"
+Preset = Literal["ignition", "aveva", "factorytalk", "thingsboard"]
 _URL = re.compile(r"(?P<scheme>[A-Za-z][\w+.:-]+)://(?:(?P<login>.*)@)?(?P<place>.*)", re.DOTALL)
 # As a parameter of the URL, or inside an ODBC string, which may itself be percent-encoded.
 _SECRET_PARAMETER = re.compile(
@@ -32,20 +37,27 @@ _SHARED_KEYS = {
 }
 _OWN_KEYS = {
     "sql": {"table", "query", "preset", *_COLUMN_KEYS},
-    "opcua": {"security", "certificate", "private_key", "server_certificate"},
-    "pi": {"server", "token_env", "server_certificate"},
+    "opcua": {"listen", "security", "certificate", "private_key", "server_certificate"},
+    "pi": {"server", "token_env", "token_file", "token_url", "token_scope", "server_certificate"},
+    "influx": {"token_env", "token_file", "server_certificate"},
+    "mqtt": {
+        *("topics", "client_id", "rebirth", "listen", "timezone"),
+        *("certificate", "private_key", "server_certificate"),
+    },
 }
 
 
 def kind_of_url(text: str) -> str | None:
-    """The key of [[sources]] that takes this address: `sql`, `opcua` or `pi`. None for a path."""
-    if not (found := _URL.fullmatch(text.strip())):
-        return None
-    return {"opc.tcp": "opcua", "http": "pi", "https": "pi"}.get(found["scheme"].lower(), "sql")
+    """The key of [[sources]] that takes this address, such as `sql`. None for a path.
+
+    An HTTP address gives `pi`, though `influx` takes it too.
+    """
+    found = _URL.fullmatch(text.strip())
+    return _KINDS.get(found["scheme"].lower(), "sql") if found else None
 
 
 def keys_of_kind(kind: str) -> set[str]:
-    """The settings that apply to a source of the kind `sql`, `opcua` or `pi`."""
+    """The settings that apply to a source of this kind, such as `sql`."""
     return {kind, *_SHARED_KEYS, *_OWN_KEYS[kind]}
 
 
@@ -67,20 +79,28 @@ def split_password(url: str) -> tuple[str, str | None]:
 
 
 class LiveSource(ReadOptions):
-    """A server that is read from time to time. Exactly one of `sql`, `opcua` and `pi` is set."""
+    """A server that is read from time to time. Exactly one of the first five keys is set."""
 
     sql: str | None = None
     opcua: str | None = None
     pi: str | None = None
+    influx: str | None = None
+    mqtt: str | None = None
     table: str | None = None
     query: str | None = None
-    preset: Literal["ignition", "aveva"] | None = None
+    preset: Preset | None = None
     server: str | None = None
     tags: tuple[str, ...] = ()
+    topics: tuple[str, ...] = ()
+    client_id: str | None = None
+    rebirth: bool = False
     since: str | None = None
     user: str | None = None
     password_env: str | None = None
     token_env: str | None = None
+    token_file: str | None = None
+    token_url: str | None = None
+    token_scope: str | None = None
     security: Literal["none", "sign", "sign-and-encrypt"] | None = None
     certificate: str | None = None
     private_key: str | None = None
@@ -88,6 +108,8 @@ class LiveSource(ReadOptions):
     overlap: Duration = timedelta(hours=1)
     reconcile: Duration = timedelta(days=7)
     timeout: Duration = timedelta(minutes=2)
+    # For how long `inspect`, `init` and `tags` listen to a server that has no history.
+    listen: Duration = timedelta(seconds=10)
     stamp: Literal["start", "end"] = "start"
     wait: Duration = timedelta(hours=6)
 
@@ -108,7 +130,7 @@ class LiveSource(ReadOptions):
         part = self.table or self.preset or self.server or (self.query and "query")
         return f"{address} ({part})" if part else address
 
-    @field_validator("sql", "opcua", "pi")
+    @field_validator(*_EXAMPLES, "token_url")
     @classmethod
     def _address_without_secrets(cls, given: str | None, known: ValidationInfo) -> str | None:
         if given is None:
@@ -118,8 +140,9 @@ class LiveSource(ReadOptions):
                 "take the password out of the address. Put it in an environment variable, and "
                 'name that: password_env = "HISTORIAN_PASSWORD".'
             )
-        if kind_of_url(given) != known.field_name:
-            raise SettingsError(f'write an address such as "{_EXAMPLES[str(known.field_name)]}".')
+        example = _EXAMPLES.get(str(known.field_name), "https://login.example/connect/token")
+        if kind_of_url(given) != kind_of_url(example):
+            raise SettingsError(f'write an address such as "{example}".')
         return given.strip()
 
     @field_validator("password_env", "token_env", mode="before")
@@ -129,10 +152,21 @@ class LiveSource(ReadOptions):
             raise SettingsError("write the name of an environment variable, not the secret itself.")
         return given
 
-    @field_validator("tags", mode="before")
+    @field_validator("tags", "topics", mode="before")
     @classmethod
     def _one_glob_without_brackets(cls, given: Any) -> Any:
         return (given,) if isinstance(given, str) else given
+
+    @field_validator("topics")
+    @classmethod
+    def _topic_filters(cls, given: tuple[str, ...]) -> tuple[str, ...]:
+        for topic in given:
+            if not topic or not re.fullmatch(r"((\+|[^/+#*\0]*)/)*(\+|#|[^/+#*\0]*)", topic):
+                raise SettingsError(
+                    f'"{topic}" is no topic filter. Write + for one whole level, and # as the last '
+                    'level for all below it, as in "plant/+/flow" or "plant/#".'
+                )
+        return given
 
     @field_validator("since", mode="before")
     @classmethod
@@ -153,13 +187,20 @@ class LiveSource(ReadOptions):
     @model_validator(mode="after")
     def _keys_fit_the_kind(self) -> Self:
         if sum(bool(getattr(self, kind)) for kind in _EXAMPLES) != 1:
-            raise SettingsError("a section takes one of files, sql, opcua and pi.")
+            raise SettingsError(f"a section takes {_ONE_KIND}.")
         given = self.model_dump(exclude_defaults=True).keys()
         if foreign := sorted(given - keys_of_kind(self.kind)):
             raise SettingsError(f"{foreign[0]} does not apply to {self.kind}.")
         if len(given & {"table", "query", "preset"}) > 1:
             raise SettingsError("set only one of table, query and preset.")
-        if self.preset and (columns := sorted(given & _COLUMN_KEYS)):
+        if len(given & {"token_env", "token_file", "token_url"}) > 1:
+            raise SettingsError("set only one of token_env, token_file and token_url.")
+        if self.token_url and not (self.user and self.password_env):
+            raise SettingsError(
+                "token_url needs user and password_env: the client's id and secret."
+            )
+        own_keys = {"timezone"} if self.preset == "factorytalk" else set()
+        if self.preset and (columns := sorted(given & _COLUMN_KEYS - own_keys)):
             raise SettingsError(f"{columns[0]} does not apply to a preset.")
         if bool(self.certificate) != bool(self.private_key):
             raise SettingsError("set both certificate and private_key, or neither.")
@@ -173,12 +214,12 @@ def _of_its_kind(given: Any) -> Any:
         return given
     if isinstance(given, dict) and given.keys() & _EXAMPLES.keys():
         if "files" in given:
-            raise SettingsError("a section takes one of files, sql, opcua and pi.")
+            raise SettingsError(f"a section takes {_ONE_KIND}.")
         return LiveSource.model_validate(given)
     if isinstance(given, dict) and (kind := kind_of_url(str(given.get("files", "")))):
         raise SettingsError(f'files takes paths. For a server, write {kind} = "…" in its place.')
     if isinstance(given, str):  # It would be shown, with any password in it.
-        raise SettingsError("write [[sources]], and under it files, sql, opcua or pi.")
+        raise SettingsError(f"write [[sources]], and under it {_ONE_KIND}.")
     return Source.model_validate(given)
 
 

@@ -30,10 +30,13 @@ class ExportFiles(Historian):
         keys = None if tags is None else set(map(tag_key, tags))
         paths = files_matching(self._folder, self._source.files)
         for path in (path for path in paths if path.is_file() and not is_clutter(path)):
-            for batch in open_export(path, self._source, timezone=self._timezone).readings():
+            export = open_export(path, self._source, timezone=self._timezone)
+            for batch in export.readings():
                 is_wanted = keys is None or tag_key(batch.tag) in keys
                 if is_wanted and len((batch := between(batch, start, end)).ts):
                     yield batch
+            for tag, unit in export.units.items():
+                self.findings.describe(tag, unit=unit)
 
     def earliest(self, start: int, end: int, tags: Collection[str] | None = None) -> int | None:
         return min((int(batch.ts.min()) for batch in self.read(start, end, tags)), default=None)

@@ -31,7 +31,9 @@ class TagProfile:
 
     tag: str
     unit: str | None = None
+    description: str | None = None  # As a server gives it.
     is_state: bool = False
+    is_compressed: bool = False  # Recorded only where it leaves a straight line.
     readings: int = 0
     good: int = 0
     bad: Counter[str] = field(default_factory=Counter)
@@ -50,8 +52,12 @@ class TagProfile:
 
     @property
     def spacing(self) -> int | None:
-        """The usual microseconds between readings."""
-        return int(np.sort(self.steps)[(len(self.steps) - 1) // 2]) if len(self.steps) else None
+        """The usual microseconds between readings.
+
+        A compressed tag is known between its readings too, so its shortest steps tell its pace.
+        """
+        place = (len(self.steps) - 1) // (20 if self.is_compressed else 2)
+        return int(np.sort(self.steps)[place]) if len(self.steps) else None
 
     def add(self, readings: Readings) -> None:
         """Take in more readings of the tag."""

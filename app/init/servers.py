@@ -24,7 +24,11 @@ def survey_sources(
         preview, profiles = ServerPreview(server, options.timezone or "UTC"), survey.profiles
         if not add_profiles(preview, profiles).readings:
             raise ReadError(" ".join([f"{preview.name} gives no readings.", *preview.notes]))
-        source = _seen_from(site, preview.source)
+        for key, profile in profiles.items():
+            profile.description = profile.description or preview.findings.descriptions.get(key)
+            profile.is_compressed |= key in preview.findings.compressed
+        usual = LiveSource.model_fields["listen"].default  # The site has no use for it.
+        source = _seen_from(site, preview.source).model_copy(update={"listen": usual})
         survey.servers[source.name] = source
         survey.left_out |= preview.left_out
         survey.uses_given_zone |= preview.uses_given_zone

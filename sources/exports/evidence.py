@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 from ...config.source import ReadOptions
 from .errors import ReadError
@@ -28,7 +29,7 @@ def habit_of_others(habit: Habit, path: Path, options: ReadOptions) -> str | Non
 
 
 @lru_cache(maxsize=2**12)
-def _of_file(habit: Habit, path: Path, options: ReadOptions, version: object) -> str | None:
+def _of_file(habit: Habit, path: Path, options: Any, version: object) -> str | None:
     """`version` changes with the file, so that it is then read again."""
     with suppress(ReadError):
         return _first_shown(habit, find_parts(path, options), options)

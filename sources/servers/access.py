@@ -1,6 +1,7 @@
 """What it takes to reach a server: drivers, logins and files. No secret gets into a message."""
 
 import os
+import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -8,9 +9,11 @@ from pathlib import Path
 from types import ModuleType
 from urllib.parse import quote, unquote, urlsplit
 
+import truststore
+
 from ...config.live_source import LiveSource
 from ...models.errors import PlantwatchError, SettingsError
-from .protocol import SourceError
+from .protocol import SilenceError, SourceError
 
 
 def require(module: str, extra: str) -> ModuleType:
@@ -54,7 +57,8 @@ def without_secrets(source: LiveSource) -> Iterator[None]:
         raise
     except Exception as error:
         is_ours = isinstance(error, PlantwatchError)
-        kind, cause = type(error) if is_ours else SourceError, _cause(error)
+        foreign = SilenceError if isinstance(error, TimeoutError) else SourceError
+        kind, cause = type(error) if is_ours else foreign, _cause(error)
     for variable in filter(None, (source.password_env, source.token_env)):
         hidden = os.environ.get(variable, "")
         for spelling in filter(None, (hidden, quote(hidden, safe=""), repr(hidden)[1:-1])):
@@ -79,3 +83,12 @@ def _cause(error: BaseException) -> str:
         case (int(), str() | bytes() as text) | ((int(), bytes() as text),):
             return text.decode(errors="replace") if isinstance(text, bytes) else text
     return str(error) or type(error).__name__
+
+
+def trusted_authorities(source: LiveSource, folder: Path) -> ssl.SSLContext:
+    """For TLS: the system's authorities, the plant's own among them, and `server_certificate`."""
+    trusted = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    if name := source.server_certificate:
+        content = existing_file(folder, "server_certificate", name).read_bytes()
+        trusted.load_verify_locations(cadata=content.decode() if b"-----" in content else content)
+    return trusted

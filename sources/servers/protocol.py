@@ -1,17 +1,16 @@
 """What every source of readings offers. Times are microseconds since 1970, in UTC."""
 
-import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from fnmatch import fnmatchcase
 from typing import Protocol
 
 from ...config.live_source import LiveSource
 from ...config.stamps import DAY, to_stamp
 from ...config.values import parse_time
 from ...models.errors import PlantwatchError
-from ...models.names import tag_key
+from ...models.names import tag_key, tidy_name
 from ..readings import Readings, RowCounts
+from ..wording import counted
 
 CONNECT_SECONDS = 10
 BEGINNING = 366 * DAY  # Devices without a clock count from 1970.
@@ -22,6 +21,10 @@ class SourceError(PlantwatchError):
     """A server that is down, refuses the login or answers badly. Trying again may help."""
 
 
+class SilenceError(SourceError):
+    """A server that has not answered within the source's `timeout`."""
+
+
 @dataclass
 class Findings:
     """What has been learnt of a source while reading it, besides its readings."""
@@ -29,6 +32,9 @@ class Findings:
     facts: dict[str, str] = field(default_factory=dict)  # How it is read, by heading.
     settled: dict[str, str] = field(default_factory=dict)  # Settings that were found, if unset.
     units: dict[str, str] = field(default_factory=dict)  # By tag key.
+    descriptions: dict[str, str] = field(default_factory=dict)  # By tag key.
+    # Keys of tags that lie on the straight line between their recorded values.
+    compressed: set[str] = field(default_factory=set)
     counts: RowCounts = field(default_factory=RowCounts)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # Of what was asked for and is not read.
@@ -36,6 +42,33 @@ class Findings:
     placeholders: dict[str, set[float]] = field(default_factory=dict)  # By tag.
     without_history: list[str] = field(default_factory=list)  # Tags that can only be listened to.
     uses_given_zone: bool = False
+    # Tags that the server would not give, and why. They are not asked for while they stand here.
+    unread: dict[str, str] = field(default_factory=dict)
+    lost: set[tuple[int, int]] = field(default_factory=set)  # Periods of which a part is gone.
+    also_chosen: set[str] = field(
+        default_factory=set
+    )  # Tags that `tags` names in the server's way.
+
+    def warn(self, sentence: str) -> None:
+        """Add a warning, unless it has been given."""
+        self.warnings += [sentence] * (sentence not in self.warnings)
+
+    def describe(
+        self, tag: str, *, unit: str | None = None, description: str | None = None
+    ) -> None:
+        """Note what the server says of a tag. A description that repeats the name says nothing."""
+        if unit := tidy_name(unit or ""):
+            self.units[tag_key(tag)] = unit
+        if tag_key(description or "") not in ("", tag_key(tag)):
+            self.descriptions[tag_key(tag)] = tidy_name(description or "")
+
+    def all_warnings(self) -> list[str]:
+        """The warnings, and a sentence on the tags that are unread."""
+        if not self.unread:
+            return [*self.warnings]
+        tag, why = min(self.unread.items())
+        others = f" and {counted(len(self.unread) - 1, 'other tag')}" * (len(self.unread) > 1)
+        return [*self.warnings, f'"{tag}"{others} cannot be read: {why}']
 
 
 class Historian(Protocol):
@@ -43,6 +76,7 @@ class Historian(Protocol):
 
     findings: Findings
     forgets: bool = True  # Whether it may lose old readings, by a purge or a restart.
+    has_history: bool = True  # If not, it can only be listened to.
 
     def tags(self) -> list[str]:
         """The names of its tags that the source's `tags` setting takes."""
@@ -60,33 +94,11 @@ class Historian(Protocol):
         """Listen to the tags that have no history, and hand over what has come since last time."""
         return []
 
+    def confirm(self) -> None:
+        """Hear that what `received` last gave is stored for good."""
+
     def close(self) -> None:
         """Give up the connection."""
-
-
-class TagChoice:
-    """The `tags` setting of a source: globs or names, in any case. Without any, all are taken."""
-
-    def __init__(self, globs: Sequence[str]) -> None:
-        self.globs = [tag_key(glob) for glob in globs]
-
-    def takes(self, tag: str) -> bool:
-        key = tag_key(tag)
-        return not self.globs or any(key == glob or fnmatchcase(key, glob) for glob in self.globs)
-
-    def could_take_below(self, path: str) -> bool:
-        """Whether it may take a tag whose name begins with `path`."""
-        key, starts = tag_key(path), (re.split(r"[*?\[]", glob)[0] for glob in self.globs)
-        return not self.globs or any(key.startswith(s) or s.startswith(key) for s in starts)
-
-    def loosely(self, wildcard: str) -> list[str]:
-        """Patterns for a server that match at least these tags, whatever its rules of escaping."""
-        return [re.sub(r"(?:\[.*\]|ss|[^a-z0-9_./:-])+", wildcard, glob) for glob in self.globs]
-
-    def unmatched(self, tags: Collection[str]) -> list[str]:
-        """A sentence for each glob that takes none of `tags`."""
-        idle = (glob for glob in self.globs if not any(map(TagChoice([glob]).takes, tags)))
-        return [f'No tag matches "{glob}".' for glob in idle]
 
 
 def first_stamp(source: LiveSource, timezone: str) -> int:

@@ -17,9 +17,11 @@ from ..exports.table import HEAD_ROWS, Block, CellRow, CellTable
 from ..exports.table_reader import TableReader
 from ..exports.values.flags import FlagReader
 from ..readings import Readings, between
-from .protocol import Findings, TagChoice
+from .choice import TagChoice
+from .protocol import Findings
 
 GOOD = "Good"
+POINTS_IN_A_BATCH = 200_000
 Point = tuple[int, Any, str]  # A stamp in microseconds, a value, and GOOD or what is wrong.
 
 

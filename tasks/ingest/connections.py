@@ -15,7 +15,7 @@ from ...models.errors import SettingsError
 from ...sources.connect import open_source
 from ...sources.exports import ReadError
 from ...sources.servers.access import without_secrets
-from ...sources.servers.protocol import Findings, Historian, SourceError
+from ...sources.servers.protocol import Findings, Historian, SilenceError, SourceError
 from ...storage.repositories.files import FileRecord
 from ...storage.schema.data_tables import FileTag
 from ...storage.series import to_moment, to_stamp
@@ -137,6 +137,8 @@ class Connections:
                 if not (isinstance(error, SourceError) and pauses):
                     link.is_down = True
                     return str(error)
+                # Each try of a silent server takes its whole timeout.
+                del pauses[1 if isinstance(error, SilenceError) else len(pauses) :]
                 time.sleep(pauses.pop(0))
             else:
                 link.is_down = False
@@ -149,12 +151,14 @@ class Connections:
         depth = depth if night == link.reconciled_on else "reconcile"
         if link.historian:
             Pull(link.historian, source, mirror, link.timezone, now).take_received()
-            if depth == "reconcile":  # A new connection finds new tags and columns.
+            # A new connection finds new tags and columns, but would miss a broker's messages.
+            if depth == "reconcile" and link.historian.has_history:
                 link.close()
         if is_new := not link.historian:
+            spool = mirror.spool if self._listens else None
             network = users_network() if source.url.startswith("http") else nullcontext()
             with without_secrets(source), network:
-                link.historian = open_source(source, site_folder, link.timezone)
+                link.historian = open_source(source, site_folder, link.timezone, spool=spool)
             link.findings = link.historian.findings
             depth = "lagging" if depth == "overlap" else depth
         assert link.historian
@@ -166,18 +170,20 @@ class Connections:
         link.lagging_read_at = link.lagging_read_at if depth == "overlap" else now
         if not mirror.tags:
             self._explain_emptiness(link.historian, source)
+        elif not (link.historian.has_history or self._listens):
+            link.findings.warn("It keeps no history. Only plantwatch watch reads what is new.")
 
     def _explain_emptiness(self, historian: Historian, source: LiveSource) -> None:
-        if historian.findings.without_history and not self._listens:
+        if (historian.findings.without_history or not historian.has_history) and not self._listens:
             raise SettingsError(
                 "it keeps no history. Run plantwatch watch, which subscribes to it."
             )
         with without_secrets(source):
-            if source.tags and not historian.tags():
+            if source.tags and historian.has_history and not historian.tags():
                 raise SettingsError("none of its tags matches tags under [[sources]].")
 
     def _warnings(self, findings: Findings, mirror: Mirror) -> list[str]:
-        warnings = [*findings.warnings]
+        warnings = findings.all_warnings()
         warnings += [f"Rows are left out: {why} ({row})." for why, row in mirror.rejected.items()]
         if mirror.strays:
             warnings.append(

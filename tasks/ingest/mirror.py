@@ -18,7 +18,8 @@ import pyarrow as pa
 
 from ...models.names import tag_key
 from ...sources.readings import Readings
-from ...sources.servers.protocol import BEGINNING, TagChoice
+from ...sources.servers.choice import TagChoice
+from ...sources.servers.protocol import BEGINNING
 from ...storage.repositories.files import FileRecord
 from ...storage.repositories.readings import written_whole
 from ...storage.schema.data_tables import FileTag
@@ -38,6 +39,7 @@ class MirroredTag:
     cursor: int = BEGINNING  # Its latest reading before which nothing is still to be read.
     unit: str | None = None
     is_switch: bool = False
+    is_compressed: bool = False  # It lies on the straight line between its readings.
     readings: int = 0
     values: int = 0
     words: int = 0
@@ -67,6 +69,8 @@ class Mirror:
         self.rejected: dict[str, str] = dict(self._saved.get("rejected", {}))  # Examples by cause.
         self.strays: int = self._saved.get("strays", 0)
         self.begins: int = self._saved.get("begins", BEGINNING)  # All before it is stray.
+        # Tags that the `tags` setting takes in the server's own spelling.
+        self.also_chosen: list[str] = self._saved.get("also_chosen", [])
         self.stamp: str = self._saved.get("stamp", "start")  # The source's setting.
         self.tags = {key: MirroredTag(**tag) for key, tag in self._saved.get("tags", {}).items()}
         segments = [Segment(**segment) for segment in self._saved.get("segments", ())]
@@ -80,6 +84,17 @@ class Mirror:
         """Every other copy in `folder`."""
         paths = set(folder.glob(f"{PREFIX}*.json")) - {mirror._path for mirror in but}
         return [cls(folder, _load(path)["name"]) for path in sorted(paths)]
+
+    @property
+    def choice(self) -> TagChoice:
+        """The tags that its settings take."""
+        globs = self.settings.get("tags", ())
+        return TagChoice([*globs, *self.also_chosen] if globs else ())
+
+    @property
+    def spool(self) -> Path:
+        """Where a broker's messages wait until they are stored here."""
+        return self._path.with_suffix(".spool")
 
     def take(self, batches: Sequence[Readings], *, replacing_from: dict[str, int]) -> set[str]:
         """Store readings. Returns the keys of their tags.
@@ -127,6 +142,7 @@ class Mirror:
             "strays": self.strays,
             "begins": self.begins,
             "stamp": self.stamp,
+            "also_chosen": self.also_chosen,
             "segments": [vars(segment) for segment in self.files.segments],
             "tags": {key: dict(vars(tag)) for key, tag in self.tags.items()},
         }
@@ -141,7 +157,7 @@ class Mirror:
 
         Each gives the totals of the whole history, so that tags are seen as in a single export.
         """
-        choice = TagChoice(self.settings.get("tags", ()))
+        choice = self.choice
         tags = {key: tag for key, tag in self.tags.items() if choice.takes(tag.tag)}
         read_with = json.dumps(self.settings, sort_keys=True)
         common = FileRecord(
@@ -208,6 +224,7 @@ class Mirror:
                 ).items():
                     blank = MirroredTag(known[key].tag, BEGINNING, known[key].unit)
                     tag = self.tags.setdefault(key, blank)
+                    tag.is_compressed = known[key].is_compressed
                     tag.is_switch, tag.spacing = known[key].is_switch, known[key].spacing
                     self._account(tag, _NONE, series, start)
 

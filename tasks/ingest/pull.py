@@ -13,13 +13,7 @@ from ...models.names import tag_key
 from ...sources.readings import Readings
 from ...sources.servers.access import without_secrets
 from ...sources.servers.paging import Page, pages
-from ...sources.servers.protocol import (
-    BEGINNING,
-    CLOCK_TOLERANCE,
-    Historian,
-    TagChoice,
-    first_stamp,
-)
+from ...sources.servers.protocol import BEGINNING, CLOCK_TOLERANCE, Historian, first_stamp
 from ...sources.strays import FAR_APART, STRAY_SHARE, STRAY_STAMPS, stray_gap
 from ...storage.series import DAY, HOUR, MICROSECOND, NEVER
 from ..common.progress import progress
@@ -50,17 +44,23 @@ class Pull:
         for key in self._store(batches, {}):
             self._mirror.tags[key].cursor = self._mirror.tags[key].last
         self._mirror.save()
+        with without_secrets(self._source):
+            self._historian.confirm()
 
     def read(self, depth: Depth) -> None:
         """Read what is new, and again as far back as `depth` says."""
         self._adopt_settings()
-        tags, choice = self._mirror.tags, TagChoice(self._source.tags)
+        tags, findings = self._mirror.tags, self._historian.findings
+        if depth != "overlap":
+            findings.unread.clear()  # They get another try.
         overlap, reconcile = (
             length // MICROSECOND for length in (self._source.overlap, self._source.reconcile)
         )
         newest = min(max((tag.cursor for tag in tags.values()), default=0), self._now)
         start = newest - max(overlap, reconcile * (depth == "reconcile"))
         self._read_from(start, None)
+        self._mirror.also_chosen = sorted(findings.also_chosen)
+        choice = self._mirror.choice
         if depth == "lagging":
             recent = {key: max(tag.cursor, newest - reconcile) for key, tag in tags.items()}
             lagging = {k: at for k, at in recent.items() if at < start and choice.takes(k)}
@@ -68,9 +68,11 @@ class Pull:
         # A tag that is new, or back after a silence, may have brought older readings along.
         gaps = {k: tag.cursor for k, tag in tags.items() if tag.cursor < tag.last}
         self._read_each_from({k: at for k, at in gaps.items() if choice.takes(k)}, newest, overlap)
-        for key in gaps:
+        for key in gaps.keys() - set(map(tag_key, findings.unread)):
             tags[key].cursor = tags[key].last
-        self._mirror.rejected |= self._historian.findings.counts.examples
+        for key, tag in tags.items():
+            tag.is_compressed = key in findings.compressed
+        self._mirror.rejected |= findings.counts.examples
         self._mirror.files.compact()
         self._mirror.save()
 
@@ -87,7 +89,7 @@ class Pull:
         if changed:
             mirror.rewind(BEGINNING)
             mirror.begins = BEGINNING if "since" in changed else mirror.begins
-            mirror.settings = new
+            mirror.settings, mirror.also_chosen = new, sorted(self._historian.findings.also_chosen)
         units = {key: tag.unit for key, tag in mirror.tags.items() if tag.unit}
         self._historian.findings.units = units | self._historian.findings.units
 
@@ -110,9 +112,10 @@ class Pull:
             # What lies before a tag's first reading in the answer may have been purged there.
             keys = {tag_key(batch.tag) for batch in page.batches}
             is_known = keys & seen if self._historian.forgets else keys
-            seen |= self._store(
-                page.batches, {k: page.start if k in is_known else NEVER for k in keys}
-            )
+            replacing_from = {key: page.start if key in is_known else NEVER for key in keys}
+            lost = self._historian.findings.lost
+            is_whole = not any(first < page.end and last >= page.start for first, last in lost)
+            seen |= self._store(page.batches, replacing_from if is_whole else {})
             for tag in map(mirror.tags.__getitem__, keys):
                 if max(tag.cursor, self._since, mirror.begins) >= start:
                     tag.cursor = max(tag.cursor, min(tag.last, page.end - 1))

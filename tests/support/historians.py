@@ -211,3 +211,13 @@ def as_rows(batches):
     ]
     rows = pd.concat(frames).drop_duplicates(["time", "tag"], keep="last")
     return rows.sort_values(["time", "tag"], ignore_index=True)
+
+
+def source(server, **settings):
+    """The body of a [[sources]] section for an SQL server."""
+    lines = [f"{key} = '''{value}'''" for key, value in {"sql": server.url, **settings}.items()]
+    return "\n".join([*lines, server.login])
+
+
+def naive(moment):
+    return f"{moment:%Y-%m-%d %H:%M:%S}"

@@ -87,7 +87,9 @@ class AsyncuaServer:
         node = self._run(self._node(tag, value)).nodeid
         self._run(self._server.write_attribute_value(node, _data_value(time, value, status)))
 
-    def describe(self, tag, unit):
+    def describe(self, tag, unit, description=None):
+        text = ua.DataValue(ua.Variant(ua.LocalizedText(description)))
+        self._run(self._nodes[tag].write_attribute(ua.AttributeIds.Description, text))
         content = ua.EUInformation(DisplayName=ua.LocalizedText(unit))
         self._run(self._nodes[tag].add_property(0, "EngineeringUnits", content))
 

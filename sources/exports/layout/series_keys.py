@@ -17,6 +17,7 @@ from ..vocabulary import (
     MODE_WORDS,
     SWITCH_WORDS,
     TAG_COLUMNS,
+    means_missing,
     names_a_machine,
     squashed,
     words_of,
@@ -102,7 +103,8 @@ def _candidates(layout: TableLayout) -> list[int]:
         cells, name = header.cells(column), header.names[column]
         if not name or not cells or (len(cells) < len(header.sample) and not is_long):
             continue
-        is_word = parse_number(cells[0]) is None and cells[0].casefold() not in SWITCH_WORDS
+        first = next((cell for cell in cells if not means_missing(cell)), "0")
+        is_word = parse_number(first) is None and first.casefold() not in SWITCH_WORDS
         is_word = is_word and "".join(words_of(name)[-1:]) not in MODE_WORDS
         # A table that is sorted by its keys shows only one of them in its first rows.
         is_first_tag = len(channels) <= _LONG_TABLE_CHANNELS and len(set(cells)) == 1

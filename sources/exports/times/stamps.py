@@ -256,7 +256,9 @@ def find_date_order(
         return stated
     if doubtful:
         orders: tuple[DateOrder, ...] = ("day first", "month first")
-        unbroken = [o for o in orders if _runs_through_midnight(pa.concat_arrays(seen), o)]
+        unbroken: list[DateOrder] = [
+            o for o in orders if _runs_through_midnight(pa.concat_arrays(seen), o)
+        ]
         if len(unbroken) == 1:
             return unbroken[0]
         raise DateOrderError(

@@ -12,7 +12,8 @@ from asyncua import ua
 
 from ....config.stamps import to_stamp
 from ....models.names import tag_key
-from ..protocol import SourceError, TagChoice
+from ..choice import TagChoice
+from ..protocol import SourceError
 from ..rows import GOOD, Point, single_precision
 from .session import OpcUaSession
 
@@ -29,6 +30,7 @@ class OpcUaVariable:
 
     node: ua.NodeId
     unit: str | None
+    description: str | None
     is_historized: bool  # By its own word, which servers do not always keep.
 
 
@@ -61,10 +63,17 @@ def find_variables(session: OpcUaSession, choice: TagChoice) -> dict[str, OpcUaV
     nodes = list(found.values())
     values = read_attribute(session, nodes, ua.AttributeIds.Value)
     histories = read_attribute(session, nodes, ua.AttributeIds.Historizing)
+    texts = dict(
+        zip(
+            found,
+            map(_plain, read_attribute(session, nodes, ua.AttributeIds.Description)),
+            strict=True,
+        )
+    )
     stated = read_attribute(session, list(units.values()), ua.AttributeIds.Value)
     unit_of = dict(zip(units, map(_unit, stated), strict=True))
     return {
-        path: OpcUaVariable(node, unit_of.get(path), _plain(history) is True)
+        path: OpcUaVariable(node, unit_of.get(path), texts[path], _plain(history) is True)
         for (path, node), value, history in zip(found.items(), values, histories, strict=True)
         if _plain(value) is not None or value.Value is None or value.Value.Value is None
     }

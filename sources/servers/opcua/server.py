@@ -4,6 +4,7 @@
 # pyright: reportPrivateImportUsage=false, reportArgumentType=false, reportCallIssue=false
 
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,9 @@ from asyncua import ua
 
 from ....config.live_source import LiveSource
 from ....config.stamps import DAY, NEVER, to_moment
-from ....models.names import tag_key
 from ...readings import Readings
 from ...wording import listed
-from ..point_server import PointServer
+from ..point_server import Answers, PointServer
 from ..protocol import SourceError
 from ..rows import Point
 from .nodes import find_variables, point_of
@@ -30,15 +30,14 @@ _KEEPS_NONE = {
     *("BadNotImplemented", "BadNotSupported", "BadNotReadable", "BadUserAccessDenied"),
     "BadNodeIdUnknown",
 }
+_TOO_MANY = ("BadTooManyOperations", "BadNoContinuationPoints", "BadRequestTooLarge")
 _MARKERS = ("BadBoundNotFound", "BadBoundNotSupported")  # They stand for no value.
-
-
-class _NoHistoryError(SourceError):
-    pass
 
 
 class OpcUaServer(PointServer):
     """The source's certificate files count from `folder`."""
+
+    _tags_in_a_probe = 50
 
     def __init__(self, source: LiveSource, folder: Path) -> None:
         super().__init__(source, "OPC UA")
@@ -46,14 +45,15 @@ class OpcUaServer(PointServer):
         self._subscription: OpcUaSubscription | None = None
         try:
             self._variables = find_variables(self._session, self._choice)
-            self._names = list(filter(self._has_history, self._variables))
+            self._names = self._with_history()
         except BaseException:
             self.close()
             raise
         findings = self.findings
         findings.without_history = sorted(self._variables.keys() - set(self._names))
         findings.facts["Format"] += f", security {self._session.security}"
-        findings.units |= {tag_key(tag): v.unit for tag, v in self._variables.items() if v.unit}
+        for tag, variable in self._variables.items():
+            findings.describe(tag, unit=variable.unit, description=variable.description)
         findings.warnings += self._choice.unmatched(self._variables)
 
     def tags(self) -> list[str]:
@@ -70,6 +70,10 @@ class OpcUaServer(PointServer):
         except Exception:
             if not points:  # Otherwise they are handed over first; the next call raises.
                 raise
+        if wrong := sorted(self._subscription.wrong_clocks):
+            self.findings.warn(
+                f'The clock of "{wrong[0]}" is over a day off, so it gets the server\'s time.'
+            )
         return self._reader.read(points, -NEVER, NEVER)
 
     def close(self) -> None:
@@ -83,50 +87,90 @@ class OpcUaServer(PointServer):
             self.findings.warnings.append(f"It refused a subscription to {listed(shown)}.")
         return subscription
 
-    def _has_history(self, tag: str) -> bool:
+    def _with_history(self) -> list[str]:
         """For a variable that it does not log, one server gives an error and another nothing."""
-        try:
-            first = self._fetch(tag, DAY, time.time_ns() // 1_000 + DAY, only_first=True)
-        except _NoHistoryError:
-            return False
-        return bool(first) or self._variables[tag].is_historized
+        tags, found, size = list(self._variables), [], self._tags_in_a_probe
+        for place in range(0, len(tags), size):
+            firsts = self._probe(tags[place : place + size], DAY, time.time_ns() // 1_000 + DAY)
+            found += [t for t, own in firsts.items() if own or self._variables[t].is_historized]
+        return found
 
-    def _fetch(self, tag: str, start: int, end: int, *, only_first: bool = False) -> list[Point]:
-        details = ua.ReadRawModifiedDetails(
-            IsReadModified=False,
-            StartTime=to_moment(start),
-            EndTime=to_moment(end),
-            NumValuesPerNode=1 if only_first else _MOST_VALUES,
-            ReturnBounds=False,
-        )
+    def _fetch(
+        self, tags: Sequence[str], start: int, end: int, *, only_first: bool = False
+    ) -> Answers:
+        if only_first:
+            return self._probe(tags, start, end)
+        return {tag: self._pages(tag, _period(start, end, _MOST_VALUES)) for tag in tags}
+
+    def _probe(self, tags: Sequence[str], start: int, end: int) -> Answers:
+        """The first point of each tag, in one request. Those that keep no history are left out."""
+        details = _period(start, end, 1)
+        results = dict(zip(tags, self._history(dict.fromkeys(tags), details), strict=True))
+        self._release({t: r.ContinuationPoint for t, r in results.items()}, details)
+        statuses = {tag: result.StatusCode.name for tag, result in results.items()}
+        refused = [tag for tag in tags if statuses[tag] in _TOO_MANY]
+        found = {}
+        if len(tags) > 1 and refused:  # The server's limits are lower, now and from now on.
+            size = self._tags_in_a_probe = max(len(tags) - len(refused) or len(tags) // 2, 1)
+            for place in range(0, len(refused), size):
+                found |= self._probe(refused[place : place + size], start, end)
+            results = {tag: result for tag, result in results.items() if tag not in refused}
+        for tag, result in results.items():
+            if statuses[tag] not in _KEEPS_NONE:
+                found[tag] = _points(tag, result)
+                if not found[tag] and result.ContinuationPoint:
+                    found[tag] = self._pages(tag, details, only_first=True)
+        return found
+
+    def _pages(self, tag: str, details: Any, *, only_first: bool = False) -> list[Point]:
         points: list[Point] = []
         continuation, idle = None, 0
         while True:  # A page may be empty, and its continuation point the same as the last.
-            result = self._history(tag, details, continuation)
-            values = (result.HistoryData and result.HistoryData.DataValues) or ()
-            page = [p for p in map(point_of, values) if p and p[2] not in _MARKERS]
+            [result] = self._history({tag: continuation}, details)
+            page = _points(tag, result)
             idle = idle + 1 if not page or page[-1:] == points[-1:] else 0
             points += page
             if not (continuation := result.ContinuationPoint):
                 return points
             if only_first and points:
-                with suppress(SourceError, ua.UaError):
-                    self._history(tag, details, continuation, release=True)
+                self._release({tag: continuation}, details)
                 return points
             if idle > _MOST_IDLE_PAGES:
                 raise SourceError(f'its history of "{tag}" never comes to an end.')
 
+    def _release(self, continuations: dict[str, bytes | None], details: Any) -> None:
+        if held := {tag: point for tag, point in continuations.items() if point}:
+            with suppress(ua.UaError):
+                self._history(dict(held), details, release=True)
+
     def _history(
-        self, tag: str, details: Any, continuation: bytes | None, *, release: bool = False
-    ) -> Any:
-        node = ua.HistoryReadValueId(self._variables[tag].node, ContinuationPoint=continuation)
-        asked = ua.HistoryReadParameters(details, ua.TimestampsToReturn.Source, release, [node])
+        self, continuations: dict[str, bytes | None], details: Any, *, release: bool = False
+    ) -> list[Any]:
+        """A result for each tag. The status of a request that fails whole is that of each."""
+        nodes = [
+            ua.HistoryReadValueId(self._variables[tag].node, ContinuationPoint=point)
+            for tag, point in continuations.items()
+        ]
+        asked = ua.HistoryReadParameters(details, ua.TimestampsToReturn.Source, release, nodes)
         try:
-            [result] = self._session.call(self._session.client.uaclient.history_read(asked))
-            status = result.StatusCode
-            if status.is_good() or status.name == "BadNoData":
-                return result
+            return self._session.call(self._session.client.uaclient.history_read(asked))
         except ua.UaStatusCodeError as error:
-            status = ua.StatusCode(error.code)
-        kind = _NoHistoryError if status.name in _KEEPS_NONE else SourceError
-        raise kind(f'it would not give the history of "{tag}" ({status.name}).')
+            return [ua.HistoryReadResult(ua.StatusCode(error.code))] * len(nodes)
+
+
+def _period(start: int, end: int, most_values: int) -> Any:
+    return ua.ReadRawModifiedDetails(
+        IsReadModified=False,
+        StartTime=to_moment(start),
+        EndTime=to_moment(end),
+        NumValuesPerNode=most_values,
+        ReturnBounds=False,
+    )
+
+
+def _points(tag: str, result: Any) -> list[Point]:
+    status = result.StatusCode
+    if not (status.is_good() or status.name == "BadNoData"):
+        raise SourceError(f'it would not give the history of "{tag}" ({status.name}).')
+    values = getattr(result.HistoryData, "DataValues", None) or ()
+    return [point for point in map(point_of, values) if point and point[2] not in _MARKERS]

@@ -24,6 +24,7 @@ from ....models.errors import SettingsError
 from ...wording import listed
 from ..access import existing_file, secret, user_of
 from ..protocol import CONNECT_SECONDS, SourceError
+from ..watchdog import note_answer
 
 _T = TypeVar("_T")
 _MODES = {
@@ -67,7 +68,9 @@ class OpcUaSession:
     def call(self, request: Coroutine[Any, Any, _T], seconds: float | None = None) -> _T:
         """The result of a request of `client`, from any thread."""
         bounded = asyncio.wait_for(request, seconds or self._seconds)
-        return asyncio.run_coroutine_threadsafe(bounded, self._loop).result()
+        result = asyncio.run_coroutine_threadsafe(bounded, self._loop).result()
+        note_answer()
+        return result
 
     def close(self) -> None:
         with suppress(Exception):

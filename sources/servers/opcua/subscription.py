@@ -11,7 +11,7 @@ from typing import Any
 from asyncua import ua
 
 from ....config.stamps import HOUR, SECOND
-from ..protocol import SourceError
+from ..protocol import CLOCK_TOLERANCE, SourceError
 from ..rows import Point
 from .nodes import point_of, read_attribute, stamp_of
 from .session import OpcUaSession
@@ -34,7 +34,9 @@ class OpcUaSubscription:
         self._heard_at = dict.fromkeys(nodes, time.monotonic())
         self._started: set[str] = set()
         self._server_clock = self._server_time(), time.monotonic()
-        self._plant_clock: tuple[int, float] | None = None  # The newest stamp, and when it came.
+        # Each tag's latest change, by its own device's clock, and when that came.
+        self._clocks: dict[str, tuple[int, float]] = {}
+        self.wrong_clocks: set[str] = set()  # Tags whose stamps had to be replaced.
         self.refused: dict[str, str] = {}
         client = session.client
         subscription = session.call(client.create_subscription(_PUBLISH_MILLISECONDS, self))
@@ -65,10 +67,14 @@ class OpcUaSubscription:
             is_first, self._heard_at[tag] = tag not in self._started, at
             self._started.add(tag)
             # The first is the value that stands, under the stamp of its last change.
-            if point and not (is_first and point[0] < now - HOUR):
-                points[tag].append(point)
-                if not self._plant_clock or point[0] > self._plant_clock[0]:
-                    self._plant_clock = point[0], at
+            if not point or (is_first and point[0] < now - HOUR):
+                continue
+            if abs(point[0] - now) > CLOCK_TOLERANCE:
+                point = (now, *point[1:])
+                self.wrong_clocks.add(tag)
+            points[tag].append(point)
+            if not is_first or point[0] > now:
+                self._clocks[tag] = point[0], at
         return points
 
     def steady_values(self) -> dict[str, list[Point]]:
@@ -87,8 +93,10 @@ class OpcUaSubscription:
         }
         values = read_attribute(self._session, list(quiet), ua.AttributeIds.Value)
         self._heard_at |= dict.fromkeys(quiet.values(), at)
-        now = _moved_on(self._plant_clock or self._server_clock, at)
-        points = {tag: point_of(v, now) for tag, v in zip(quiet.values(), values, strict=True)}
+        points = {
+            tag: point_of(value, _moved_on(self._clocks.get(tag, self._server_clock), at))
+            for tag, value in zip(quiet.values(), values, strict=True)
+        }
         return {tag: [point] for tag, point in points.items() if point}
 
     def _server_time(self) -> int:

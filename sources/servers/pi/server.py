@@ -1,48 +1,63 @@
-"""PI Web API: the recorded values of the points of one data archive."""
+"""PI Web API: the recorded values and the snapshots of the points of one data archive."""
 
-import ssl
 import time
-from collections.abc import Iterator
-from datetime import UTC, datetime
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import httpx
-import truststore
 
 from ....config.live_source import LiveSource
-from ....config.stamps import to_moment, to_stamp
+from ....config.stamps import to_moment
 from ....models.errors import SettingsError
 from ....models.names import tag_key
 from ...exports.errors import how_to_set
 from ...wording import listed
-from ..access import existing_file, secret, user_of
-from ..point_server import PointServer
-from ..protocol import CONNECT_SECONDS, SourceError
-from ..rows import GOOD, Point
+from ..point_server import Answers, PointServer
+from ..protocol import SourceError
+from ..rows import Point
+from ..web import web_client
+from .answers import AnswerError, body_of, items_of, point_of
 
-_MOST_VALUES = 50_000
+_MOST_VALUES, _MOST_IN_A_REQUEST = 50_000, 150_000  # The second is the server's default limit.
 _FEWEST_VALUES = 1_000  # The server's default, which none refuses.
+_TAGS_IN_A_REQUEST = 40  # Their ids must fit in an address.
 _POINTS_IN_A_PAGE = 1_000
+_MOST_FILTERS = 20  # With more, listing all points takes fewer requests.
 _TRIES_WHEN_BUSY, _LONGEST_PAUSE = 5, 10.0
 _NO_READINGS = {"blob", "timestamp"}
+_POINT_FIELDS = ("WebId", "Name", "PointType", "Step", "Descriptor", "EngineeringUnits")
 
 
 class PiServer(PointServer):
-    """The source's `server_certificate` counts from `folder`."""
+    """The source's files count from `folder`."""
 
-    forgets = False  # So a value that compression has dropped since is dropped here too.
+    forgets = False  # So a snapshot that compression has dropped since is dropped here too.
+    _tags_in_a_read = _tags_in_a_probe = _TAGS_IN_A_REQUEST
 
     def __init__(self, source: LiveSource, folder: Path) -> None:
         super().__init__(source, "PI Web API")
-        self._most_values = _MOST_VALUES
-        self._client = _client(source, folder)
+        url = httpx.URL(source.url)
+        self._client = web_client(
+            source, folder, url if url.path.strip("/") else url.copy_with(path="/piwebapi")
+        )
         self._web_ids: dict[str, str] = {}
+        self._last_answered: list[str] = []  # The latest tag that could be read.
         try:
             self._list_points(self._archive(source.server))
         except BaseException:
             self.close()
             raise
+        together = min(len(self._names), _TAGS_IN_A_REQUEST)
+        self._most_values = min(_MOST_VALUES, _MOST_IN_A_REQUEST // max(together, 1))
+
+    def earliest(self, start: int, end: int, tags: Collection[str] | None = None) -> int | None:
+        answers = self._ask(self._snapshots, tags, _TAGS_IN_A_REQUEST)
+        stamps = [point[0] for each in answers for own in each.values() for point in own]
+        stamps = [stamp for stamp in stamps if start <= stamp < end]
+        return min(filter(None, [*stamps, super().earliest(start, end, tags)]), default=None)
 
     def close(self) -> None:
         self._client.close()
@@ -57,13 +72,16 @@ class PiServer(PointServer):
         return archives[names[0]]
 
     def _list_points(self, archive: str) -> None:
-        for pattern in self._choice.loosely("*") or ["*"]:
+        patterns = self._choice.loosely("*")
+        for pattern in patterns if 0 < len(patterns) <= _MOST_FILTERS else ["*"]:
             for point in self._points(archive, pattern):
                 name, kind = point["Name"], str(point.get("PointType")).lower()
                 if self._choice.takes(name) and kind not in _NO_READINGS:
                     self._web_ids[name] = point["WebId"]
-                    if unit := point.get("EngineeringUnits"):
-                        self.findings.units[tag_key(name)] = unit
+                    unit, description = point.get("EngineeringUnits"), point.get("Descriptor")
+                    self.findings.describe(name, unit=unit, description=description)
+                    if point.get("Step") is False and kind not in ("digital", "string"):
+                        self.findings.compressed.add(tag_key(name))
         self._names = list(self._web_ids)
         self.findings.warnings += self._choice.unmatched(self._names)
 
@@ -71,27 +89,99 @@ class PiServer(PointServer):
         """A list that is cut short need not link to its next page."""
         path, seen = f"dataservers/{archive}/points", set()
         asked = {"nameFilter": pattern, "maxCount": _POINTS_IN_A_PAGE}
+        asked["selectedFields"] = ";".join(f"Items.{name}" for name in _POINT_FIELDS)
         while page := self._items(path, **asked, startIndex=len(seen)):
             if seen >= (ids := {point["WebId"] for point in page}):
                 return
             seen |= ids
             yield from page
 
-    def _fetch(self, tag: str, start: int, end: int, *, only_first: bool = False) -> list[Point]:
+    def _whole(self, tags: Sequence[str], start: int, end: int) -> Answers:
+        """With each tag's snapshot: its latest value, which may not be archived for hours."""
+        # The snapshot comes first. Later, it could lie beyond a value that was archived meanwhile.
+        snapshots = self._snapshots(tags)
+        found = super()._whole(tags, start, end)
+        for tag, own in found.items():
+            latest = max((point[0] for point in own), default=start - 1)
+            own += [point for point in snapshots.get(tag, ()) if point[0] > latest]
+        return found
+
+    def _snapshots(self, tags: Sequence[str]) -> Answers:
+        """Those that can be had. The recorded values tell of a point or server that fails."""
+        with suppress(AnswerError):
+            return self._of_streams(tags, self._items("streamsets/end", webId=self._ids(tags)))
+        return {}
+
+    def _fetch(
+        self, tags: Sequence[str], start: int, end: int, *, only_first: bool = False
+    ) -> Answers:
         period = {"startTime": _spelt(start), "endTime": _spelt(end), "boundaryType": "Inside"}
+        recorded, found = partial(self._recorded, only_first=only_first, **period), {}
+        if len(tags) > 1:
+            with suppress(AnswerError):  # One point can fail them all.
+                found = self._of_streams(
+                    tags, recorded("streamsets/recorded", webId=self._ids(tags))
+                )
+        self._last_answered = [*found][:1] or self._last_answered
+        for tag in (tag for tag in tags if tag not in found):
+            found |= self._alone(tag, recorded)
+        return found
+
+    def _alone(self, tag: str, recorded: Callable[[str], list[dict[str, Any]]]) -> Answers:
+        """A point that fails twice while another is answered is put aside as unread."""
+
+        def points_of(name: str) -> list[Point]:
+            points = list(map(point_of, recorded(f"streams/{self._web_ids[name]}/recorded")))
+            self._last_answered = [name]
+            return points
+
+        def can_be_read(name: str) -> bool:
+            with suppress(AnswerError):
+                return points_of(name) is not None
+            return False
+
+        try:
+            return {tag: points_of(tag)}
+        except AnswerError as error:
+            others = [
+                name for name in self._names if name != tag and name not in self.findings.unread
+            ]
+            witnesses = [name for name in self._last_answered if name != tag]
+            witnesses += [*others[-1:], *others[len(others) // 2 :][:1], *others[:1]]
+            if not any(map(can_be_read, dict.fromkeys(witnesses))):
+                raise SourceError(f'reading "{tag}" failed: {error}') from None
+        try:
+            return {tag: points_of(tag)}
+        except AnswerError as error:
+            self.findings.unread[tag] = str(error)
+            return {}
+
+    def _ids(self, tags: Sequence[str]) -> list[str]:
+        return [self._web_ids[tag] for tag in tags]
+
+    def _of_streams(self, tags: Sequence[str], streams: list[dict[str, Any]]) -> Answers:
+        """The points of those streams of a set that came whole."""
+        by_id, found = {stream.get("WebId"): stream for stream in streams}, {}
+        for tag in tags:
+            stream = by_id.get(self._web_ids[tag], {})
+            with suppress(AnswerError):
+                is_single = isinstance(stream.get("Value"), dict)
+                found[tag] = list(
+                    map(point_of, [stream["Value"]] if is_single else items_of(stream))
+                )
+        return found
+
+    def _recorded(self, path: str, *, only_first: bool, **parameters: Any) -> list[dict[str, Any]]:
         while True:
             count = 1 if only_first else self._most_values
-            answer = self._get(f"streams/{self._web_ids[tag]}/recorded", **period, maxCount=count)
+            answer = self._get(path, **parameters, maxCount=count)
             if answer.status_code != httpx.codes.BAD_REQUEST or count <= _FEWEST_VALUES:
-                break
-            self._most_values = max(count // 5, _FEWEST_VALUES)  # Its own limit is lower.
-        try:
-            return list(map(_point, _items_of(answer)))
-        except SourceError as error:
-            raise SourceError(f'reading "{tag}" failed: {error}') from None
+                return items_of(body_of(answer))
+            # Its own limit is lower.
+            self._most_values = min(self._most_values, max(count // 5, _FEWEST_VALUES))
 
     def _items(self, path: str, **parameters: Any) -> list[dict[str, Any]]:
-        return _items_of(self._get(path, **parameters))
+        return items_of(body_of(self._get(path, **parameters)))
 
     def _get(self, path: str, **parameters: Any) -> httpx.Response:
         answer = self._client.get(path, params=parameters)
@@ -103,65 +193,6 @@ class PiServer(PointServer):
         return answer
 
 
-def _client(source: LiveSource, folder: Path) -> httpx.Client:
-    user, password = user_of(source), secret(source.password_env)
-    if password is not None and not user:
-        raise SettingsError("a password needs a user." + how_to_set("user", '"…"'))
-    token = secret(source.token_env)
-    trusted = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # The plant's own authority too.
-    if name := source.server_certificate:
-        content = existing_file(folder, "server_certificate", name).read_bytes()
-        trusted.load_verify_locations(cadata=content.decode() if b"-----" in content else content)
-    url = httpx.URL(source.url).copy_with(userinfo=b"")
-    seconds = source.timeout.total_seconds()
-    return httpx.Client(
-        base_url=url if url.path.strip("/") else url.copy_with(path="/piwebapi"),
-        auth=(user, password or "") if user and not token else None,
-        headers={"Authorization": f"Bearer {token.strip()}"} if token else {},
-        verify=trusted,
-        timeout=httpx.Timeout(seconds, connect=min(seconds, CONNECT_SECONDS)),
-        trust_env=url.host not in ("localhost", "127.0.0.1", "::1"),  # Its proxy, that is.
-    )
-
-
-def _items_of(answer: httpx.Response) -> list[dict[str, Any]]:
-    status = f"{answer.status_code} {answer.reason_phrase}"
-    if answer.status_code in (httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN):
-        raise SourceError(f"it refused the login ({status}). Check user and password_env.")
-    try:
-        body = dict(answer.json())
-    except (ValueError, TypeError):
-        body = {}
-    if errors := body.get("Errors"):
-        raise SourceError(f"it answered {status}: {_in_words(errors)}")
-    if not answer.is_success or not isinstance(body.get("Items"), list):
-        raise SourceError(f"it answered {status}, without data, at {answer.url.path}.")
-    return body["Items"]
-
-
-def _in_words(errors: Any) -> str:
-    if isinstance(errors, list):
-        return " ".join(map(_in_words, errors))[:300]
-    return _in_words(errors.get("Message", "")) if isinstance(errors, dict) else str(errors)
-
-
 def _spelt(stamp: int) -> str:
     """Without the Z, the server's own zone would apply."""
     return to_moment(stamp).isoformat().replace("+00:00", "Z")
-
-
-def _point(item: dict[str, Any]) -> Point:
-    errors, value = item.get("Errors"), item.get("Value")
-    if errors and (item.get("Timestamp") or "") < "1971":  # The answer broke off here.
-        raise SourceError(_in_words(errors))
-    moment = datetime.fromisoformat(item["Timestamp"])
-    stamp = to_stamp(moment if moment.tzinfo else moment.replace(tzinfo=UTC))
-    if errors:
-        return stamp, None, "Error"
-    if isinstance(value, dict):
-        if value.get("IsSystem") or not item.get("Good", True):
-            return stamp, None, value.get("Name") or "Bad"
-        value = value.get("Name")  # A digital state.
-    if not item.get("Good", True):
-        return stamp, None, "Bad"
-    return stamp, value, "Questionable" if item.get("Questionable") else GOOD

@@ -7,11 +7,25 @@ from ....models.errors import SettingsError
 from ...exports.errors import how_to_set
 from ...wording import listed
 from ..protocol import Historian
+from .aveva import AvevaHistorian
 from .database import Database
-from .presets import AvevaHistorian, IgnitionHistorian
+from .factorytalk import FactoryTalkLog
+from .ignition import IgnitionHistorian
 from .table import SqlTable
+from .thingsboard import ThingsBoardTelemetry
 
 _MOST_TABLES_NAMED = 20
+_TABLES_OF_PRESETS = {
+    "ignition": {"sqlth_te", "sqlth_partitions"},
+    "aveva": {"history", "tag", "analogtag"},
+    "factorytalk": {"floattable", "tagtable"},
+    "thingsboard": {"ts_kv", "device"},
+}
+_IN_UTC = {
+    "ignition": IgnitionHistorian,
+    "aveva": AvevaHistorian,
+    "thingsboard": ThingsBoardTelemetry,
+}
 
 
 def open_sql(source: LiveSource, folder: Path, timezone: str) -> Historian:
@@ -20,11 +34,10 @@ def open_sql(source: LiveSource, folder: Path, timezone: str) -> Historian:
     try:
         settled = {} if source.table or source.query or source.preset else _find_part(database)
         source = source.model_copy(update=settled)
-        if source.preset:
-            kind = IgnitionHistorian if source.preset == "ignition" else AvevaHistorian
-            historian = kind(source, database)
+        if source.preset in _IN_UTC:
+            historian = _IN_UTC[source.preset](source, database)
         else:
-            historian = SqlTable(source, database, timezone)
+            historian = (FactoryTalkLog if source.preset else SqlTable)(source, database, timezone)
         historian.findings.settled = settled
         return historian
     except BaseException:
@@ -36,10 +49,9 @@ def _find_part(database: Database) -> dict[str, str]:
     """The setting of `table` or `preset`, where the database leaves no doubt of it."""
     tables = database.table_names()
     known = {name.lower() for name in tables}
-    if {"sqlth_te", "sqlth_partitions"} <= known:
-        return {"preset": "ignition"}
-    if {"history", "tag", "analogtag"} <= known:
-        return {"preset": "aveva"}
+    for preset, signs in _TABLES_OF_PRESETS.items():
+        if signs <= known:
+            return {"preset": preset}
     if len(tables) == 1:
         return {"table": tables[0]}
     more = ["others"] * (len(tables) > _MOST_TABLES_NAMED)

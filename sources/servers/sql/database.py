@@ -1,19 +1,28 @@
-"""A connection to an SQL database that can only read, and in which times are UTC."""
+"""A connection to an SQL database that can only read, and in which times are UTC.
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+Behind a pool such as PgBouncer, the plant's own logger gets the same connection after us. So every
+setting ends with the transaction that made it, and no statement is prepared on the server.
+"""
+
+import socket
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, cast
 from urllib.parse import quote
+from warnings import catch_warnings, simplefilter
 
 import sqlalchemy as sa
-from sqlalchemy import exc
+from sqlalchemy import event, exc
 
 from ....config.live_source import LiveSource
 from ....models.errors import SettingsError
 from ..access import require, secret
 from ..protocol import CONNECT_SECONDS, SourceError
+from ..watchdog import note_answer, on_giving_up
+from .query import preceded
 
+MOST_PARAMETERS = 500
 # The driver that a URL without one gets, and the extra that installs it.
 _DRIVERS = {
     "postgresql": ("psycopg", "postgres"),
@@ -21,17 +30,9 @@ _DRIVERS = {
     "mariadb": ("pymysql", "mysql"),
     "mssql": ("pymssql", "mssql"),
 }
-_MYSQL_SESSION = (
-    "SET SESSION TRANSACTION READ ONLY",
-    # A server's own sql_select_limit would cut every answer short without a word.
-    "SET time_zone = '+00:00', sql_select_limit = 18446744073709551615",
-)
-_SESSION = {
-    "postgresql": ("SET SESSION CHARACTERISTICS AS TRANSACTION READ ONLY", "SET TIME ZONE 'UTC'"),
-    "mysql": _MYSQL_SESSION,
-    "mariadb": _MYSQL_SESSION,
-    "sqlite": ("PRAGMA query_only = ON",),
-}
+# A server's own sql_select_limit would cut every answer short without a word.
+_MYSQL_SETTINGS = "SET time_zone = :zone, sql_select_limit = :most"
+_NO_LIMIT = 2**64 - 1
 
 
 class Database:
@@ -53,21 +54,35 @@ class Database:
                 f"its driver cannot be loaded ({error}). Run: pip install {url.get_driver_name()}"
             ) from None
         self.dialect = self._engine.dialect.name
+        self._seconds = seconds
+        event.listen(self._engine, "connect", _make_interruptible, insert=True)
         self._connection = self._engine.connect()
-        for statement in _SESSION.get(self.dialect, ()):
-            self._connection.exec_driver_sql(statement)
-        if self.dialect == "postgresql":
-            self._connection.exec_driver_sql(f"SET statement_timeout = {seconds * 1000}")
-        if self.dialect in _SESSION:
-            self._connection.commit()  # PostgreSQL would undo the settings.
 
     @contextmanager
     def _looking(self) -> Iterator[sa.Connection]:
-        """MariaDB hides new rows for as long as a transaction lasts."""
-        try:
-            yield self._connection
-        finally:
-            self._connection.rollback()
+        """A short transaction, as MariaDB hides new rows for as long as one lasts."""
+        connection = self._connection
+        with ExitStack() as stack:
+            stack.callback(connection.rollback)
+            if self.dialect == "postgresql":
+                connection.exec_driver_sql(
+                    "SET TRANSACTION READ ONLY; SET LOCAL TIME ZONE 'UTC'; "
+                    f"SET LOCAL statement_timeout = {self._seconds * 1_000}"
+                )
+            elif self.dialect in ("mysql", "mariadb"):
+                # It has no SET LOCAL. A pool keeps the connection for us until the rollback.
+                connection.exec_driver_sql("START TRANSACTION READ ONLY")
+                zone, most = connection.exec_driver_sql(
+                    "SELECT @@time_zone, @@sql_select_limit LIMIT 1"
+                ).one()
+                stack.callback(self._set_mysql, zone, most)
+                self._set_mysql("+00:00", _NO_LIMIT)
+            yield connection
+        note_answer()
+
+    def _set_mysql(self, zone: str, most: int) -> None:
+        if not self._connection.invalidated:
+            self._connection.execute(sa.text(_MYSQL_SETTINGS), {"zone": zone, "most": most})
 
     def rows(self, statement: sa.Executable) -> Sequence[Any]:
         """The whole of a short answer."""
@@ -78,14 +93,19 @@ class Database:
         """A long answer, `size` rows at a time."""
         with (
             self._looking() as connection,
-            connection.execute(statement.execution_options(yield_per=size)) as result,
+            connection.execute(statement, execution_options={"yield_per": size}) as result,
         ):
-            yield from result.partitions()
+            for rows in result.partitions():
+                note_answer()
+                yield rows
 
-    def columns(self, relation: Any) -> dict[str, Any]:
+    def columns(self, relation: Any, preamble: str = "") -> dict[str, Any]:
         """The driver's code for the type of each column of a table or subquery, by name."""
         statement = sa.select(sa.text("*")).select_from(relation).where(sa.text("1 = 0"))
-        with self._looking() as connection, connection.execute(statement) as result:
+        with (
+            self._looking() as connection,
+            connection.execute(preceded(preamble, statement)) as result,
+        ):
             return {column[0]: column[1] for column in cast(Any, result.cursor).description}
 
     def table_names(self, schema: str | None = None) -> list[str]:
@@ -100,9 +120,43 @@ class Database:
             return sa.inspect(connection).get_pk_constraint(table, schema)["constrained_columns"]
         return []
 
+    def comments(self, table: str, schema: str | None) -> dict[str, str]:
+        """What its owner has written about each column, where the login may ask."""
+        with (
+            suppress(exc.SQLAlchemyError, NotImplementedError),
+            self._looking() as connection,
+            catch_warnings(),
+        ):
+            simplefilter("ignore", exc.SAWarning)  # Of types that it does not know.
+            columns = sa.inspect(connection).get_columns(table, schema)
+            return {column["name"]: column.get("comment") or "" for column in columns}
+        return {}
+
     def close(self) -> None:
         self._connection.close()
         self._engine.dispose()
+
+
+def _make_interruptible(connection: Any, _: Any) -> None:
+    """psycopg waits for ever on a silent socket, and SQLite on a long query. Others time out."""
+
+    def shut_socket() -> None:
+        with socket.socket(fileno=socket.dup(connection.fileno())) as own:
+            own.shutdown(socket.SHUT_RDWR)
+
+    on_giving_up(getattr(connection, "interrupt", shut_socket))
+
+
+def plain_table(name: str, columns: str) -> Any:
+    """With unquoted columns, so that each database folds their names as when they were made."""
+    return sa.table(name, *(sa.column(sa.quoted_name(column, False)) for column in columns.split()))
+
+
+def in_groups(items: Collection[Any]) -> Iterator[list[Any]]:
+    """The items in order, as many at a time as any database takes in a list of parameters."""
+    ordered = sorted(items)
+    for start in range(0, len(ordered), MOST_PARAMETERS):
+        yield ordered[start : start + MOST_PARAMETERS]
 
 
 def untyped(value: Any) -> Any:
@@ -134,14 +188,14 @@ def _url(source: LiveSource, folder: Path) -> sa.URL:
 
 
 def _waits(driver: str, seconds: int) -> dict[str, Any]:
-    """Keywords by which a driver gives up on a server that does not answer."""
+    """Keywords by which a driver gives up on a silent server, and leaves nothing on it."""
     connecting = min(CONNECT_SECONDS, seconds)
     libpq = {"connect_timeout": connecting, "keepalives_idle": 30, "keepalives_interval": 10}
     mysql = {"connect_timeout": connecting, "read_timeout": seconds, "write_timeout": seconds}
     return {
-        "psycopg": libpq,
+        "psycopg": libpq | {"prepare_threshold": None},
         "psycopg2": libpq,
-        "pymysql": mysql,
+        "pymysql": mysql | {"autocommit": None},  # It leaves the server's own setting.
         "mysqldb": mysql,
         "pymssql": {"login_timeout": connecting, "timeout": seconds},
         "pyodbc": {"timeout": connecting},

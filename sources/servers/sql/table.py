@@ -15,55 +15,85 @@ from ....models.names import tag_key, tidy_name
 from ...exports.errors import how_to_set, naming
 from ...exports.table import HEAD_ROWS, Block
 from ...readings import Readings
-from ..protocol import Findings, Historian, TagChoice
+from ..choice import TagChoice
+from ..protocol import Findings, Historian
 from ..rows import RowReader, as_block, as_column, single_precision
-from .database import Database, untyped
+from .database import MOST_PARAMETERS, Database, untyped
+from .query import as_subquery, preceded
 from .time_range import TimeRange
 
 _CELLS_IN_A_BATCH = 500_000
 _SAMPLE_CELLS = 40_000
-_MOST_PARAMETERS = 500
 _MYSQL_FLOAT, _MYSQL_TIMESTAMP = 4, 7
 _LAST_STAMP = 4_000_000_000 * SECOND
 
 
 class SqlTable(Historian):
-    """`timezone` is the site's, for stamps whose zone neither the column nor the source gives."""
+    """`timezone` is the site's, for stamps whose zone neither the column nor the source gives.
 
-    def __init__(self, source: LiveSource, database: Database, timezone: str) -> None:
+    A preset may give the `relation` to read, and the `findings` to add to.
+    """
+
+    def __init__(
+        self,
+        source: LiveSource,
+        database: Database,
+        timezone: str,
+        *,
+        relation: Any = None,
+        findings: Findings | None = None,
+    ) -> None:
         self._source, self._database, self._timezone = source, database, timezone
         self._choice = TagChoice(source.tags)
-        self._relation, self._key = self._find_relation()
-        self._types = database.columns(self._relation)
+        self.findings = findings or Findings(
+            {"Format": f"{database.dialect}, {source.table or 'a query'}"}
+        )
+        self._preamble, self._relation, self._key = "", relation, []
+        if source.query:
+            self._preamble, self._relation = as_subquery(source.query, database.dialect)
+        elif relation is None:
+            self._relation, self._key = self._find_table()
+        self._types = database.columns(self._relation, self._preamble)
         self._names = list(self._types)
         self._spellings: dict[str, set[str]] = defaultdict(set)  # In the column of tags, by key.
         self._reader: RowReader | None = None
-        self.findings = Findings({"Format": f"{database.dialect}, {source.table or 'a query'}"})
 
     def tags(self) -> list[str]:
         if not (reader := self._recognised()):
             return []
         layout = reader.layout
-        keys = [self._column(n) for n in layout.tag_columns]
-        listing = sa.select(*keys).select_from(self._relation).distinct()
-        rows = self._database.rows(listing) if keys else [()]
-        names = {
-            tidy_name(".".join(str(part) for part in (*row, channel.name) if part or part == 0))
-            for row in rows
-            for channel in layout.channels
-        }
+        keys, unit_column = (
+            list(map(self._column, layout.tag_columns)),
+            layout.channels[0].unit_column,
+        )
+        units = [self._column(unit_column)] if keys and unit_column is not None else []
+        listing = sa.select(*keys, *units).select_from(self._relation).distinct()
+        rows: Sequence[Any] = self._rows(listing) if keys else [()]
+        names = set()
+        for row in rows:
+            for channel in layout.channels:
+                parts = (*row[: len(keys)], channel.name)
+                names.add(name := tidy_name(".".join(str(p) for p in parts if p or p == 0)))
+                if tag_key(name) not in self.findings.units:  # Its readings are converted to that.
+                    self.findings.describe(
+                        name,
+                        unit="".join(map(str, filter(None, row[len(keys) :])))
+                        if units
+                        else channel.unit,
+                    )
         return sorted({tag_key(n): n for n in names if n and self._choice.takes(n)}.values())
 
     def read(self, start: int, end: int, tags: Collection[str] | None = None) -> Iterator[Readings]:
         if not (reader := self._recognised()):
             return
-        order = [self._time.column, *map(sa.column, self._key)]
+        order = self._order()
         size = _CELLS_IN_A_BATCH // len(self._names)
         if self._time.spans_a_clock_change(start, end):
             # Only the order of writing tells the two passes through the repeated hour apart.
-            order, size = order[1:], 20 * size
+            order, size = list(map(sa.column, self._key)), 20 * size
         statement = self._select().where(self._time.covering(start, end), self._of(reader, tags))
-        for rows in self._database.batches(statement.order_by(*order), size):
+        statement = preceded(self._preamble, statement.order_by(*order))
+        for rows in self._database.batches(statement, size):
             block = self._block(rows)
             for column in reader.layout.tag_columns[:1]:
                 for spelling in block.text(column).unique().drop_null().to_pylist():
@@ -75,17 +105,14 @@ class SqlTable(Historian):
             return None
         least = sa.select(sa.func.min(self._time.column)).select_from(self._relation)
         conditions = self._time.covering(start, end), self._of(reader, tags)
-        [(value,)] = self._database.rows(least.where(*conditions))
+        [(value,)] = self._rows(least.where(*conditions))
         return None if value is None else max(start, self._time.roughly(value) or start)
 
     def close(self) -> None:
         self._database.close()
 
-    def _find_relation(self) -> tuple[Any, list[str]]:
+    def _find_table(self) -> tuple[Any, list[str]]:
         """What to select from, and its primary key."""
-        if query := self._source.query:
-            text = query.strip().rstrip(";").replace(":", r"\:") + "\n"  # It may end in a comment.
-            return sa.text(text).columns().subquery("readings"), []
         given, schema = str(self._source.table), None
         tables = self._database.table_names()
         if given not in tables and "." in given:
@@ -99,16 +126,24 @@ class SqlTable(Historian):
                 self._database.columns(table)
             except DBAPIError:
                 raise SettingsError(f'it has no table "{given}".{suggest(given, tables)}') from None
+        for column, comment in self._database.comments(name, schema).items():
+            self.findings.describe(column, description=comment)
         return table, self._database.primary_key(name, schema)
+
+    def _rows(self, statement: sa.Select[*tuple[Any, ...]]) -> Sequence[Any]:
+        return self._database.rows(preceded(self._preamble, statement))
+
+    def _order(self) -> list[Any]:
+        """By time, and then by the key. SQL Server refuses a column that is named twice."""
+        return list(map(sa.column, dict.fromkeys([self._time.column.name, *self._key])))
 
     def _recognised(self) -> RowReader | None:
         """None while the table is empty."""
-        if self._reader is None and (rows := self._database.rows(self._select().limit(HEAD_ROWS))):
+        if self._reader is None and (rows := self._rows(self._select().limit(HEAD_ROWS))):
             self._find_time(rows)
             dated = self._select().where(self._time.covering(DAY, _LAST_STAMP))
-            order = [self._time.column, *map(sa.column, self._key)]
             size = max(_SAMPLE_CELLS // len(self._names), HEAD_ROWS)
-            rows = self._database.rows(dated.order_by(*order).limit(size)) or rows
+            rows = self._rows(dated.order_by(*self._order()).limit(size)) or rows
             self._reader = self._reader_of(self._without_row_numbers(rows))
             self.findings.facts |= {key: self._reader.facts[key] for key in ("Layout", "Time")}
             self.findings.facts |= {k: v for k, v in self._reader.facts.items() if k == "Quality"}
@@ -177,16 +212,29 @@ class SqlTable(Historian):
         if keys is not None and not layout.tag_columns:
             own = [channel for channel in layout.channels if tag_key(channel.name) in keys]
             places = {n for channel in own for n in (channel.column, *channel.flag_columns)}
-            if len(places) <= _MOST_PARAMETERS:
+            if len(places) <= MOST_PARAMETERS:
                 return sa.or_(sa.false(), *(self._column(n).is_not(None) for n in sorted(places)))
         if len(layout.tag_columns) != 1 or layout.channels[0].name:
             return sa.true()
         column = self._column(layout.tag_columns[0])
         is_text = not all(map(str.isdecimal, layout.header.cells(layout.tag_columns[0])))
-        if is_text and tags is not None and len(tags) <= _MOST_PARAMETERS:
+        if is_text and tags is not None and len(tags) <= MOST_PARAMETERS:
             names = {name for tag in tags for name in (tag, *self._spellings[tag_key(tag)])}
             return column.in_([untyped(name) for name in sorted(names)])
-        if is_text and 0 < len(patterns := self._choice.loosely("%")) <= _MOST_PARAMETERS:
-            lowered = sa.func.lower(sa.cast(column, sa.String(1000)))
-            return sa.or_(*(lowered.like(untyped(f"%{pattern}%")) for pattern in patterns))
-        return sa.true()
+        return self._chosen(column) if is_text and self._choice.globs else sa.true()
+
+    def _chosen(self, column: Any) -> Any:
+        """Plain names are looked up in one list. A LIKE for each would be tried on every row."""
+        lowered = sa.func.lower(sa.cast(column, sa.String(1000)))
+        names, patterns = set(), []
+        for given, pattern in zip(self._source.tags, self._choice.loosely("%"), strict=True):
+            if given.isascii() and set(given).isdisjoint("*?[\\"):
+                names.add("".join(given.lower().split()))
+            else:
+                patterns.append(pattern)
+        if len(patterns) > MOST_PARAMETERS:
+            return sa.true()
+        # Written out, as a list of parameters may hold only a few hundred.
+        written = sa.bindparam(None, sorted(names), sa.String, expanding=True, literal_execute=True)
+        named = [sa.func.replace(lowered, " ", "").in_(written)] if names else []
+        return sa.or_(*named, *(lowered.like(untyped(f"%{pattern}%")) for pattern in patterns))

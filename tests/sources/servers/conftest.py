@@ -1,6 +1,7 @@
 from contextlib import closing
 
 import pytest
+from daemons import Influx, Mosquitto
 from historians import PASSWORD, VARIABLE, MariaDb, Postgres, Sqlite, as_rows, server_site
 from opcua_servers import AsyncuaServer, NodeOpcUaServer
 from pi_fake import PiFake
@@ -54,6 +55,18 @@ def asyncua_secure(tmp_path_factory):
 @pytest.fixture(scope="module")
 def node_opcua(tmp_path_factory):
     with closing(NodeOpcUaServer(tmp_path_factory.mktemp("node"))) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def influx():
+    with closing(Influx()) as server:
+        yield server
+
+
+@pytest.fixture
+def broker():
+    with closing(Mosquitto()) as server:
         yield server
 
 

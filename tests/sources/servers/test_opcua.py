@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 from asyncua import ua
+from asyncua.client.ua_client import UaClient
 from historians import LOGIN, as_rows, long_rows, server_site, wait_for
 from sites import query, simulate
 from watching import watching
@@ -164,3 +165,47 @@ def test_a_steady_value_is_read_again_and_not_dated_back(asyncua, opened, monkey
     found = as_rows(batches)
     assert found.value.tolist() == [4.5, 4.5]
     assert found.time.min() > pd.Timestamp.now("UTC") - pd.Timedelta(minutes=5)
+
+
+def test_one_wrong_clock_moves_no_other_stamps(asyncua, opened, monkeypatch):
+    monkeypatch.setattr(opcua_subscription, "_QUIET_SECONDS", 1.0)
+    now = pd.Timestamp.now("UTC")
+    for tag in ("steady", "hours", "days"):
+        asyncua.write(f"Clocks/{tag}", now, 0.5)
+    server, batches = opened(asyncua.settings + 'tags = "Clocks/*"'), []
+    wait_for(lambda: batches.extend(server.received()) or len(batches) >= 3)
+    asyncua.write("Clocks/hours", now + pd.Timedelta(hours=2), 1.5)
+    asyncua.write("Clocks/days", now + pd.Timedelta(days=3), 1.5)
+
+    def has_repeated_both():
+        batches.extend(server.received())
+        return as_rows(batches).query("value == 1.5").tag.value_counts().ge(2).sum() == 2
+
+    wait_for(has_repeated_both)
+    ahead = (as_rows(batches).groupby("tag").time.max() - now).dt.round("h")
+    assert (ahead / pd.Timedelta(hours=1)).tolist() == [0, 2, 0]
+    assert server.findings.warnings == [
+        'The clock of "Clocks/days" is over a day off, so it gets the server\'s time.'
+    ]
+
+
+@both_servers
+@pytest.mark.parametrize("most_nodes", [100, 7])
+def test_histories_are_probed_many_at_a_time(server, opened, monkeypatch, most_nodes):
+    frame = pd.DataFrame(
+        {f"many{n:02}": [n + 0.5, 1.5] for n in range(60)}, TIMES[:2].rename("time")
+    )
+    server.hold(long_rows(frame))
+    server.write("many unlogged", TIMES[0], 1.5)
+    requests, history_read = [], UaClient.history_read
+
+    async def counted(client, asked):
+        if len(asked.NodesToRead) > most_nodes:
+            raise ua.UaStatusCodeError(ua.StatusCodes.BadTooManyOperations)
+        requests.extend([asked] * (not asked.ReleaseContinuationPoints))
+        return await history_read(client, asked)
+
+    monkeypatch.setattr(UaClient, "history_read", counted)
+    found = opened(server.settings + 'tags = "many*"')
+    assert (len(found.tags()), found.findings.without_history) == (61, ["many unlogged"])
+    assert len(requests) <= (2 if most_nodes > 60 else 16)

@@ -1,19 +1,19 @@
 import ssl
+import sys
 from contextlib import closing
-from datetime import UTC, datetime, timedelta
-from ipaddress import ip_address
 
 import pytest
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
-from historians import VARIABLE, long_rows, server_site
-from pi_fake import PiFake
+from daemons import Kdc
+from historians import LOGIN, PASSWORD, VARIABLE, as_rows, long_rows, server_site
+from pi_fake import PiFake, self_signed, timed_value
 from sites import day, query, simulate
 
 from plantwatch.flows.chain import catch_up
 from plantwatch.models.errors import SettingsError
 from plantwatch.sources.servers.protocol import SourceError
+from plantwatch.storage.series import NEVER, to_stamp
+from plantwatch.tasks.ingest import Connections
+from plantwatch.tasks.ingest.mirror import Mirror
 
 
 def test_faults_doubts_and_digital_states_are_told_apart(pi, opened, read_all):
@@ -76,30 +76,130 @@ def test_a_value_that_compression_drops_later_is_dropped_here(pi, tmp_path):
 
 
 def test_a_certificate_of_its_own_must_be_named(opened, tmp_path):
-    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
-    name = x509.Name.from_rfc4514_string("CN=pi")
-    draft = x509.CertificateBuilder(
-        name,
-        name,
-        key.public_key(),
-        1,
-        datetime(2024, 1, 1),
-        now.replace(tzinfo=None) + timedelta(1),
-    )
-    host = x509.SubjectAlternativeName([x509.IPAddress(ip_address("127.0.0.1"))])
-    made, pem = (
-        draft.add_extension(host, False).sign(key, hashes.SHA256()),
-        serialization.Encoding.PEM,
-    )
-    (tmp_path / "pi.pem").write_bytes(made.public_bytes(pem))
-    plain = serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-    (tmp_path / "key.pem").write_bytes(key.private_bytes(pem, *plain))
     tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    tls.load_cert_chain(tmp_path / "pi.pem", tmp_path / "key.pem")
-
+    tls.load_cert_chain(*self_signed(tmp_path))
     with closing(PiFake(tls=tls)) as pi:
         pi.add("DO", day(0), Value=2.5)
         with pytest.raises(SourceError, match=r"(?i)certificate"):
             opened(pi.settings)
         assert not pi.requests
-        assert opened(pi.settings + 'server_certificate = "pi.pem"').tags() == ["DO"]
+        assert opened(pi.settings + 'server_certificate = "server.pem"').tags() == ["DO"]
+
+
+def test_a_200_that_ends_in_a_web_exception_is_not_whole(pi, read_all):
+    pi.add("DO", day(0), Value=2.5)
+    ending = {"WebException": {"StatusCode": 500, "Errors": ["The output stream failed."]}}
+    pi.trouble = lambda path: path.endswith("recorded") and (200, {"Items": [], **ending})
+    with pytest.raises(SourceError, match="The output stream failed"):
+        read_all(pi.settings)
+
+
+def stored(folder, pi):
+    found = Mirror(folder, pi.url).files.read(0, NEVER)
+    return {key: series.value.tolist() for key, series in found.items()}
+
+
+def test_a_point_that_cannot_be_read_is_told_of_and_caught_up_later(pi, tmp_path):
+    frame = simulate(20, interval="6h")[["a", "b", "c"]]
+    site = server_site(tmp_path, pi.settings + 'reconcile = "1d"')
+
+    def pull(days, denied):
+        pi.hold(long_rows(frame[: day(days)]))
+        pi.denied = denied
+        with Connections() as connections:
+            return connections.pull(site, tmp_path).visits[0]
+
+    pull(2, set())
+    visit = pull(10, {"a"})
+    assert visit.failure is None
+    assert visit.warnings[0].startswith('"a" cannot be read: it answered 502 Bad Gateway: [-10400]')
+    assert [len(own) for _, own in sorted(stored(tmp_path, pi).items())] == [9, 41, 41]
+    assert "No Read Access" in pull(10, {"a", "b", "c"}).failure
+    assert not pull(20, set()).warnings
+    assert stored(tmp_path, pi) == frame.to_dict("list")
+
+
+def test_many_points_share_a_request_and_none_is_cut(pi, opened):
+    pi.limit, pi.cap, pi.page = 150_000, 7, 1_000
+    for number in range(100):
+        for count in range(number % 20):
+            pi.add(f"T{number}", day(count / (1 + number % 7) + number / 1e4), Value=count + 0.5)
+    server = opened(pi.settings)
+    found = as_rows(server.read(to_stamp(day(0)), to_stamp(day(30))))
+    assert found.groupby("tag").value.agg(list).to_dict() == {
+        tag: [item["Value"] for _, item in own] for tag, own in pi.points.items()
+    }
+    pi.requests.clear()
+    assert len(as_rows(server.read(to_stamp(day(16.5)), to_stamp(day(30))))) == 1
+    assert len(pi.requests) == 2 * 3  # Snapshots and recorded values, 40 points at a time.
+
+
+def test_a_server_without_stream_sets_is_asked_point_by_point(pi, read_all):
+    pi.hold(rows := long_rows(simulate(0.2)[["a", "b"]]))
+    pi.trouble = lambda path: "streamsets" in path and (404, {})
+    assert read_all(pi.settings).value.tolist() == rows.value.tolist()
+
+
+def test_the_snapshot_is_read_until_a_later_one_replaces_it(pi, tmp_path):
+    site = server_site(tmp_path, pi.settings)
+    pi.add("level", day(0), Value=1.5)
+    pi.add("other", day(0), Value=0.5)
+    with Connections() as connections:
+        for number in (0.1, 0.11, 0.3):
+            pi.add("other", day(number + 0.1), Value=0.5)
+            pi.snapshots["level"] = timed_value(day(number + 0.1), Value=number)
+            connections.pull(site, tmp_path)
+            assert stored(tmp_path, pi)["level"] == [1.5, number]
+
+
+def test_a_token_is_renewed_when_it_runs_out_or_is_refused(pi, opened):
+    pi.add("DO", day(0), Value=2.5)
+    tokens, lives = [], [3_600, 0, 3_600]
+
+    def grant(form):
+        if (form["client_id"], form["client_secret"], form["scope"]) != ("us", PASSWORD, "pi"):
+            return 400, {"error": "invalid_client"}
+        tokens.append(f"token{len(tokens)}")
+        return 200, {"access_token": tokens[-1], "expires_in": lives.pop(0)}
+
+    pi.grant, pi.accepts = grant, lambda login: login == f"Bearer {tokens[-1]}"
+    settings = f'pi = "{pi.url}"\ntoken_url = "{pi.url}/token"\ntoken_scope = "pi"\n{LOGIN}'
+    server = opened(settings + 'user = "us"')
+    assert tokens == ["token0"]
+    tokens.append("revoked")
+    assert len(list(server.read(to_stamp(day(0)), to_stamp(day(1))))) == 1
+    assert not lives
+    with pytest.raises(SourceError, match=r"token_url gave no token \(400"):
+        opened(settings + 'user = "them"')
+
+
+def test_a_token_file_is_read_again(pi, opened, tmp_path):
+    pi.add("DO", day(0), Value=2.5)
+    (tmp_path / "token").write_text(f"{PASSWORD}\n")
+    server = opened(f'pi = "{pi.url}"\ntoken_file = "token"')
+    pi.accepts = "Bearer second".__eq__
+    with pytest.raises(SourceError, match="token may have expired"):
+        server.earliest(to_stamp(day(0)), to_stamp(day(1)))
+    (tmp_path / "token").write_text("second")
+    assert server.earliest(to_stamp(day(0)), to_stamp(day(1))) == to_stamp(day(0))
+
+
+def test_kerberos_takes_a_password_or_the_accounts_own_ticket(pi, opened, read_all, monkeypatch):
+    pi.hold(rows := long_rows(simulate(0.1)))
+    with closing(Kdc(monkeypatch)) as kdc:
+        pi.accepts, pi.offers, alone = kdc.accepts, ["Negotiate", "NTLM"], f'pi = "{pi.url}"'
+        assert len(read_all(pi.settings)) == len(rows)
+        with pytest.raises(SourceError, match=r"without Kerberos, and no ticket for HTTP/127"):
+            opened(alone)
+        kdc.log_in()
+        assert len(read_all(alone)) == len(rows)
+        monkeypatch.setenv(VARIABLE, "wr0ng")
+        with pytest.raises(SourceError, match="no ticket"):
+            opened(pi.settings)
+
+
+def test_without_its_driver_kerberos_is_named(pi, opened, monkeypatch):
+    pi.accepts, pi.offers = lambda _: False, ["Negotiate"]
+    monkeypatch.setitem(sys.modules, "spnego", None)
+    with pytest.raises(SettingsError, match=r"Kerberos login.*plantwatch\[kerberos\]"):
+        opened(pi.settings)

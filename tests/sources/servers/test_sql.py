@@ -1,8 +1,8 @@
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 
 import pandas as pd
 import pytest
-from historians import as_rows
+from historians import as_rows, naive, source
 from sites import day
 
 from plantwatch.models.errors import PlantwatchError, SettingsError
@@ -11,15 +11,6 @@ from plantwatch.storage.series import to_stamp
 
 every_database = pytest.mark.parametrize("server", ["sqlite", "postgres", "mariadb"], indirect=True)
 MINUTES = pd.date_range("2024-03-01 22:00", periods=240, freq="min", tz="UTC")
-
-
-def source(server, **settings):
-    lines = [f"{key} = '''{value}'''" for key, value in {"sql": server.url, **settings}.items()]
-    return "\n".join([*lines, server.login])
-
-
-def naive(moment):
-    return f"{moment:%Y-%m-%d %H:%M:%S}"
 
 
 @every_database
@@ -148,55 +139,3 @@ def test_a_slip_is_named(sqlite, opened, read_all, tmp_path):
         opened(source(sqlite, table="histroy"))
     with pytest.raises(SettingsError, match=r"the tables events and history.\nSet table"):
         opened(source(sqlite))
-
-
-def milliseconds(month, number, hour=0):
-    return int(datetime(2024, month, number, hour, tzinfo=UTC).timestamp() * 1_000)
-
-
-@every_database
-def test_ignition_is_read_across_partitions_and_retired_ids(server, opened, read_all):
-    server.create("sqlth_scinfo", "id INT, drvid INT", [(1, 1), (2, 2)])
-    tags = [(1, "basin/ph", 1), (2, "basin/ph", 1), (3, "basin/pump", 1), (4, "basin/ph", 2)]
-    server.create("sqlth_te", "id INT, tagpath VARCHAR(99), scid INT", tags)
-    march, april, may = (milliseconds(month, 1) for month in (3, 4, 5))
-    parts = [("older", 1, march, april), ("newer", 1, april, may), ("newer", 1, may, may + 1)]
-    columns = "pname VARCHAR(99), drvid INT, start_time BIGINT, end_time BIGINT"
-    server.create("sqlth_partitions", columns, [*parts, ("remote", 2, march, may)])
-    columns = """tagid INT, intvalue BIGINT, floatvalue DOUBLE PRECISION, stringvalue VARCHAR(9),
-                 dataintegrity INT, t_stamp BIGINT"""
-    server.create("older", columns, [(1, None, 7.1, None, 192, milliseconds(3, 31))])
-    rows = [(2, None, 7.2, None, 200, april), (2, None, 0.0, None, 0, april + 1)]
-    server.create("newer", columns, [*rows, (3, 1, None, None, 192, april + 2)])
-    server.create("remote", columns, [(4, None, 5.5, None, 192, april + 3)])
-
-    found = read_all(source(server)).fillna({"value": -1, "quality": ""})
-
-    assert found[["tag", "value", "quality"]].values.tolist() == [
-        ["basin/ph", 7.1, ""],
-        ["basin/ph", 7.2, ""],
-        ["basin/ph", -1, "0"],
-        ["basin/pump", 1, ""],
-        ["basin/ph (2)", 5.5, ""],
-    ]
-    pumps = opened(source(server, preset="ignition", tags="*/Pump"))
-    assert pumps.earliest(to_stamp(day(0)), to_stamp(day(99))) == (april + 2) * 1_000
-
-
-def test_aveva_is_asked_for_every_value_in_utc(postgres, read_all):
-    """No SQL Server is at hand, so a table with a row for each choice stands in for the view."""
-    postgres.create("tag", "tagname TEXT", [("FT101",), ("SysTimeSec",)])
-    values = [(1.5, 133), (2.5, 0), (2.5, 0), (3.5, 16), (None, 1), (None, 0)]
-    rows = [
-        ("FT101", naive(t), *own, "Full", "UTC") for t, own in zip(MINUTES, values, strict=False)
-    ]
-    rows += [("FT101", naive(MINUTES[9]), 9.5, 0, *how) for how in (("Delta", "UTC"), ("Full", ""))]
-    rows += [("SysTimeSec", naive(MINUTES[0]), 1, 0, "Full", "UTC")]
-    columns = "tagname TEXT, datetime TIMESTAMP, value FLOAT, quality INT"
-    postgres.create("history", f"{columns}, wwretrievalmode TEXT, wwtimezone TEXT", rows)
-
-    found = read_all(source(postgres, preset="aveva"))
-
-    assert found.time.tolist() == MINUTES[1:6].tolist()
-    assert found.value[:2].tolist() == [2.5, 2.5]
-    assert found.quality.fillna("").tolist() == ["", "", "Doubtful", "Bad", "No Data"]

@@ -7,7 +7,8 @@ from sites import day
 from plantwatch.config.live_source import LiveSource
 from plantwatch.sources.readings import Readings
 from plantwatch.sources.servers import paging
-from plantwatch.sources.servers.protocol import Findings, Historian, SourceError, TagChoice
+from plantwatch.sources.servers.choice import TagChoice
+from plantwatch.sources.servers.protocol import Findings, Historian, SourceError
 from plantwatch.storage.series import DAY, HOUR, NEVER, SECOND, to_stamp
 from plantwatch.tasks.ingest.mirror import Mirror
 from plantwatch.tasks.ingest.pull import Pull

@@ -1,0 +1,1 @@
+"""MQTT brokers, with payloads that are plain, JSON or Sparkplug B."""
