@@ -89,20 +89,27 @@ def test_by_keyboard_from_the_overview_to_an_acknowledgement_and_through_the_rev
     page, serve, own
 ):
     page.goto(serve(with_alarms_by_tag(own)))
-    tab_to(page, "Show this alarm")
+    tab_to(page, "Show this case")
+    page.keyboard.press("Enter")
+    expect(page.locator(".case h2")).to_have_text("a")
+    tab_to(page, "Owner")
+    page.keyboard.type("Bo")
+    tab_to(page, "Your name")
+    page.keyboard.type("Ana\n")  # Enter saves, and gives no verdict.
+    expect(page.locator("#handling .log")).to_have_text(re.compile(r"^\s*Owner Bo by Ana"))
+    tab_to(page, "a read 5.7 where 7.2 was expected.")
     page.keyboard.press("Enter")
     expect(page.locator("#detail h2")).to_have_text("a")
     tab_to(page, "Note")
     page.keyboard.type("Diffusers to be cleaned")
-    tab_to(page, "Your name")
-    page.keyboard.type("Ana\n")
+    page.keyboard.press("Enter")  # The name is remembered.
     expect(page.locator("#handling .log")).to_contain_text("Acknowledged by Ana")
     tab_to(page, "Week")
     page.keyboard.press("Enter")
     page.wait_for_url(lambda url: "from=2024-03-04T00:00:00Z" in url)
     expect(page.get_by_role("link", name="Week")).to_be_focused()
     page.get_by_role("link", name="Overview").click()
-    expect(page.locator(".open-alarm").first).to_contain_text("Diffusers to be cleaned")
+    expect(page.locator(".open-case").first).to_contain_text("Diffusers to be cleaned")
     page.get_by_role("link", name="Review one by one").click()
     page.get_by_label("Note").press_sequentially("Rain, no more\n")  # Typing marks nothing.
     for number, key in [(1, "r"), (2, "ArrowRight"), (3, "m"), (4, "N"), (2, "n")]:
@@ -205,7 +212,8 @@ def test_on_a_phone_every_page_fits_and_every_form_works(page, serve, own):
     expect(page.locator(".note")).to_have_text(NOTE)
     assert fits()
     monitor, tag = address("/monitor", name=MONITOR), address("/tag", name=TAG)
-    for link in ("/", "/handover", "/review", "/trends", "/tags", "/data", monitor, tag):
+    cases = "/cases", f"/cases/{episodes_of(own).alarms[-1].case_id}"
+    for link in ("/", *cases, "/handover", "/review", "/trends", "/tags", "/data", monitor, tag):
         page.goto(console + link)
         assert fits(), link
     page.get_by_label("Advice").fill("Clean the probe.")

@@ -1,21 +1,16 @@
 """What is sent for low and high alarms, and when the heartbeat is called."""
 
-from contextlib import closing
 from dataclasses import replace
 from datetime import timedelta
 
 import pytest
+from given_results import Plant, alarm
 from mail_boxes import Webhook, listening
 from odd_site import episodes_of, in_hours
-from sites import MONITOR, day, make_site
+from sites import day
 
-from plantwatch.storage.database import connect, replace_rows
-from plantwatch.storage.journal import Journal
-from plantwatch.storage.paths import SitePaths
 from plantwatch.storage.schema import result_tables as results
 from plantwatch.storage.schema.journal_tables import DELIVERIES
-from plantwatch.storage.schema.migrations import create_tables
-from plantwatch.tasks.notify.task import notify
 from plantwatch.tasks.operators import acknowledge, shelve
 
 LOST = results.CheckRecord(
@@ -26,52 +21,6 @@ LOST = results.CheckRecord(
     effect="set_aside",
     message="The folder data is gone.",
 )
-
-
-def alarm(tag, start, priority, end=None):
-    return results.AlarmRecord(
-        alarm_id=f"{tag}-{start}",
-        monitor="unit",
-        kind="process",
-        started_at=day(start),
-        ended_at=end and day(end),
-        top_tags=[tag],
-        summary=f"{tag} is off.",
-        priority=priority,
-    )
-
-
-class Plant:
-    """Publishes the alarms that it is given, and notifies."""
-
-    def __init__(self, folder, hook, more):
-        urls = f'urls = "json://{hook.address}"\nheartbeat_url = "http://{hook.address}/s3cret"'
-        self.site = make_site(folder, settings=f"{MONITOR}[notifications]\n{urls}\n{more}")
-        self.paths, self.hook = SitePaths(folder), hook
-        self.journal = Journal(self.paths)
-
-    def run(self, until, *alarms, checks=(), problem=None, **options):
-        """The titles that were sent."""
-        with closing(connect(self.paths.results)) as db:
-            create_tables(db)
-            replace_rows(
-                db,
-                results.SITE,
-                [results.SiteRecord(name="", timezone="UTC", stale_after_seconds=10**10)],
-            )
-            monitor = results.MonitorRecord(
-                monitor="unit",
-                method="auto",
-                interval_seconds=60,
-                scored_until=day(until),
-                problem=problem,
-            )
-            replace_rows(db, results.MONITORS, [monitor])
-            replace_rows(db, results.ALARMS, alarms)
-            replace_rows(db, results.CHECKS, checks)
-        self.hook.received.clear()
-        self.warnings = notify(self.site, **options)
-        return [message["title"].partition(": ")[2] for message in self.hook.received]
 
 
 @pytest.fixture
@@ -109,11 +58,11 @@ def test_a_rise_is_told_after_the_alarm_or_its_shelf_ends_but_not_for_an_old_ala
 @only_high
 def test_low_alarms_share_one_digest_a_day(plant):
     a, b, c, d = (alarm(tag, 1 + n / 10, "low") for n, tag in enumerate("abcd"))
-    assert plant.run(1.05, a, alarm("z", 1, "high")) == ["alarm on unit, z", "1 low-priority alarm"]
+    assert plant.run(1.05, a, alarm("z", 1, "high")) == ["alarm on unit, z", "1 low-priority case"]
     assert plant.run(1.4, a, b, c, d) == []
     d = replace(d, priority="high")
     assert plant.run(1.5, a, b, c, d) == ["now high priority: alarm on unit, d"]
-    assert plant.run(2.1, a, b, c, d) == ["2 low-priority alarms"]
+    assert plant.run(2.1, a, b, c, d) == ["2 low-priority cases"]
     assert all(f"{tag} is off." in plant.hook.received[0]["message"] for tag in "bc")
     assert plant.run(4, a, b, c, d) == []
 
@@ -126,7 +75,7 @@ def test_the_digest_goes_out_the_next_day_though_no_data_has_come(plant):
     plant.journal.rewrite(
         DELIVERIES, lambda row: replace(row, entered_at=row.entered_at - timedelta(days=1))
     )
-    assert plant.run(1.2, a, b) == ["1 low-priority alarm"]
+    assert plant.run(1.2, a, b) == ["1 low-priority case"]
 
 
 def test_a_lost_source_is_announced_once_while_it_lasts(plant):
