@@ -84,6 +84,11 @@ class _UserLogin(httpx.Auth):
 
     def _ticket(self, host: str) -> str:
         """A new one for each request, as a server refuses one that it has seen."""
+        if self._user and not {"@", "\\"} & set(self._user):
+            # A stock krb5.conf names a university's realm, which would then be sent the login.
+            raise SettingsError(
+                'it asks for a Kerberos login, which needs the realm: user = "name@REALM".'
+            )
         try:
             import spnego
 

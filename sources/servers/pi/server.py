@@ -27,6 +27,7 @@ _TAGS_IN_A_REQUEST = 40  # Their ids must fit in an address.
 _POINTS_IN_A_PAGE = 1_000
 _MOST_FILTERS = 20  # With more, listing all points takes fewer requests.
 _TRIES_WHEN_BUSY, _LONGEST_PAUSE = 5, 10.0
+_SET_FAILED = (AnswerError, httpx.RemoteProtocolError)  # A proxy may hang up on a long address.
 _NO_READINGS = {"blob", "timestamp"}
 _POINT_FIELDS = ("WebId", "Name", "PointType", "Step", "Descriptor", "EngineeringUnits")
 
@@ -108,7 +109,7 @@ class PiServer(PointServer):
 
     def _snapshots(self, tags: Sequence[str]) -> Answers:
         """Those that can be had. The recorded values tell of a point or server that fails."""
-        with suppress(AnswerError):
+        with suppress(*_SET_FAILED):
             return self._of_streams(tags, self._items("streamsets/end", webId=self._ids(tags)))
         return {}
 
@@ -118,7 +119,7 @@ class PiServer(PointServer):
         period = {"startTime": _spelt(start), "endTime": _spelt(end), "boundaryType": "Inside"}
         recorded, found = partial(self._recorded, only_first=only_first, **period), {}
         if len(tags) > 1:
-            with suppress(AnswerError):  # One point can fail them all.
+            with suppress(*_SET_FAILED):  # One point can fail them all.
                 found = self._of_streams(
                     tags, recorded("streamsets/recorded", webId=self._ids(tags))
                 )

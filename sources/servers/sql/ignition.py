@@ -50,6 +50,7 @@ class IgnitionHistorian(Historian):
         columns = map(str.lower, database.columns(sa.table("sqlth_partitions")))
         self._has_blocks = "blocksize" in columns
         self._dropped: set[str] = set()
+        self._listed, self._listed_at, self._has_successor = {}, None, False
         names, drivers = self.tags(), self._drivers()
         paths = [name.rpartition(" (")[0] for name in names if name in self.findings.also_chosen]
         bare = (_split(glob, drivers)[1] for glob in self._globs)
@@ -89,6 +90,15 @@ class IgnitionHistorian(Historian):
 
     def _ids(self) -> dict[int, tuple[str, int | None]]:
         """The tag and the driver of each chosen id. A path gets a new id whenever it is changed."""
+        ids = plain_table("sqlth_te", "id").c.id
+        [state] = self._database.rows(sa.select(sa.func.count(ids), sa.func.max(ids)))
+        # A gateway that seemed to have ended may write again, and then has no successor.
+        if state != self._listed_at or self._has_successor:
+            self._has_successor = False
+            self._listed, self._listed_at = self._list_ids(), state
+        return self._listed
+
+    def _list_ids(self) -> dict[int, tuple[str, int | None]]:
         tags = plain_table("sqlth_te", "id tagpath scid")
         classes = plain_table("sqlth_scinfo", "id drvid")
         joined = tags.outerjoin(classes, tags.c.scid == classes.c.id)
@@ -158,6 +168,7 @@ class IgnitionHistorian(Historian):
             with self._unless_dropped(table):
                 if self._database.rows(later.limit(1)):
                     return False
+        self._has_successor = True
         note = f'The gateway "{drivers[new].gateway}" has taken over from "{drivers[old].gateway}".'
         self.findings.notes += [note] * (note not in self.findings.notes)
         return True

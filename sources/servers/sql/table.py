@@ -1,6 +1,5 @@
 """A table, view or query of an SQL database, wide or long. Its columns are read as a file's are."""
 
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from datetime import UTC
 from typing import Any
@@ -18,8 +17,9 @@ from ...readings import Readings
 from ..choice import TagChoice
 from ..protocol import Findings, Historian
 from ..rows import RowReader, as_block, as_column, single_precision
-from .database import MOST_PARAMETERS, Database, untyped
+from .database import MOST_PARAMETERS, Database
 from .query import as_subquery, preceded
+from .tag_filter import TagFilter
 from .time_range import TimeRange
 
 _CELLS_IN_A_BATCH = 500_000
@@ -55,7 +55,7 @@ class SqlTable(Historian):
             self._relation, self._key = self._find_table()
         self._types = database.columns(self._relation, self._preamble)
         self._names = list(self._types)
-        self._spellings: dict[str, set[str]] = defaultdict(set)  # In the column of tags, by key.
+        self._filter = TagFilter(source.tags)
         self._reader: RowReader | None = None
 
     def tags(self) -> list[str]:
@@ -91,20 +91,23 @@ class SqlTable(Historian):
         if self._time.spans_a_clock_change(start, end):
             # Only the order of writing tells the two passes through the repeated hour apart.
             order, size = list(map(sa.column, self._key)), 20 * size
-        statement = self._select().where(self._time.covering(start, end), self._of(reader, tags))
+        statement = self._select().where(
+            self._time.covering(start, end), self._of(reader, tags, start)
+        )
         statement = preceded(self._preamble, statement.order_by(*order))
         for rows in self._database.batches(statement, size):
             block = self._block(rows)
             for column in reader.layout.tag_columns[:1]:
-                for spelling in block.text(column).unique().drop_null().to_pylist():
-                    self._spellings[tag_key(spelling)].add(spelling)
+                self._filter.note_spellings(block.text(column).unique().drop_null().to_pylist())
             yield from reader.read(block, start, end, self._choice, tags)
+        if tags is None:
+            self._filter.note_whole_read(start, end)
 
     def earliest(self, start: int, end: int, tags: Collection[str] | None = None) -> int | None:
         if not (reader := self._recognised()):
             return None
         least = sa.select(sa.func.min(self._time.column)).select_from(self._relation)
-        conditions = self._time.covering(start, end), self._of(reader, tags)
+        conditions = self._time.covering(start, end), self._of(reader, tags, start)
         [(value,)] = self._rows(least.where(*conditions))
         return None if value is None else max(start, self._time.roughly(value) or start)
 
@@ -198,7 +201,8 @@ class SqlTable(Historian):
 
     def _block(self, rows: Sequence[Any]) -> Block:
         columns = []
-        for name, cells in zip(self._names, zip(*rows, strict=True), strict=True):
+        for place, name in enumerate(self._names):
+            cells = [row[place] for row in rows]
             if self._has_type(name, _MYSQL_FLOAT):
                 cells = [cell and single_precision(cell) for cell in cells]
             elif self._has_type(name, _MYSQL_TIMESTAMP):  # 0000-00-00 comes as text.
@@ -206,7 +210,7 @@ class SqlTable(Historian):
             columns.append(as_column(cells))
         return as_block(columns)
 
-    def _of(self, reader: RowReader, tags: Collection[str] | None) -> Any:
+    def _of(self, reader: RowReader, tags: Collection[str] | None, start: int) -> Any:
         """A condition that spares the server most rows of other tags. The reader drops the rest."""
         layout, keys = reader.layout, None if tags is None else set(map(tag_key, tags))
         if keys is not None and not layout.tag_columns:
@@ -216,25 +220,6 @@ class SqlTable(Historian):
                 return sa.or_(sa.false(), *(self._column(n).is_not(None) for n in sorted(places)))
         if len(layout.tag_columns) != 1 or layout.channels[0].name:
             return sa.true()
-        column = self._column(layout.tag_columns[0])
-        is_text = not all(map(str.isdecimal, layout.header.cells(layout.tag_columns[0])))
-        if is_text and tags is not None and len(tags) <= MOST_PARAMETERS:
-            names = {name for tag in tags for name in (tag, *self._spellings[tag_key(tag)])}
-            return column.in_([untyped(name) for name in sorted(names)])
-        return self._chosen(column) if is_text and self._choice.globs else sa.true()
-
-    def _chosen(self, column: Any) -> Any:
-        """Plain names are looked up in one list. A LIKE for each would be tried on every row."""
-        lowered = sa.func.lower(sa.cast(column, sa.String(1000)))
-        names, patterns = set(), []
-        for given, pattern in zip(self._source.tags, self._choice.loosely("%"), strict=True):
-            if given.isascii() and set(given).isdisjoint("*?[\\"):
-                names.add("".join(given.lower().split()))
-            else:
-                patterns.append(pattern)
-        if len(patterns) > MOST_PARAMETERS:
+        if all(map(str.isdecimal, layout.header.cells(layout.tag_columns[0]))):
             return sa.true()
-        # Written out, as a list of parameters may hold only a few hundred.
-        written = sa.bindparam(None, sorted(names), sa.String, expanding=True, literal_execute=True)
-        named = [sa.func.replace(lowered, " ", "").in_(written)] if names else []
-        return sa.or_(*named, *(lowered.like(untyped(f"%{pattern}%")) for pattern in patterns))
+        return self._filter.condition(self._column(layout.tag_columns[0]), tags, start)

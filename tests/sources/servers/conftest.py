@@ -20,6 +20,9 @@ def surroundings(monkeypatch, tmp_path_factory, quick_gates):
     for name in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(name, str(home))
     monkeypatch.setenv(VARIABLE, PASSWORD)
+    # The system's Kerberos settings may name servers elsewhere.
+    (home / "krb5.conf").write_text("[libdefaults]\ndns_lookup_kdc = false\n")
+    monkeypatch.setenv("KRB5_CONFIG", str(home / "krb5.conf"))
     monkeypatch.setattr(connections, "_PAUSES_SECONDS", (0.0, 0.0))
 
 

@@ -188,18 +188,21 @@ def test_kerberos_takes_a_password_or_the_accounts_own_ticket(pi, opened, read_a
     pi.hold(rows := long_rows(simulate(0.1)))
     with closing(Kdc(monkeypatch)) as kdc:
         pi.accepts, pi.offers, alone = kdc.accepts, ["Negotiate", "NTLM"], f'pi = "{pi.url}"'
-        assert len(read_all(pi.settings)) == len(rows)
+        with pytest.raises(SettingsError, match="needs the realm"):
+            opened(pi.settings)
+        named = pi.settings.replace('"reader"', '"reader@PLANT.TEST"')
+        assert len(read_all(named)) == len(rows)
         with pytest.raises(SourceError, match=r"without Kerberos, and no ticket for HTTP/127"):
             opened(alone)
         kdc.log_in()
         assert len(read_all(alone)) == len(rows)
         monkeypatch.setenv(VARIABLE, "wr0ng")
         with pytest.raises(SourceError, match="no ticket"):
-            opened(pi.settings)
+            opened(named)
 
 
 def test_without_its_driver_kerberos_is_named(pi, opened, monkeypatch):
     pi.accepts, pi.offers = lambda _: False, ["Negotiate"]
     monkeypatch.setitem(sys.modules, "spnego", None)
     with pytest.raises(SettingsError, match=r"Kerberos login.*plantwatch\[kerberos\]"):
-        opened(pi.settings)
+        opened(f'pi = "{pi.url}"')

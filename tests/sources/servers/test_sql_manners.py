@@ -16,7 +16,7 @@ from sqlglot import exp
 
 from plantwatch.sources.servers import watchdog
 from plantwatch.sources.servers.protocol import Findings, Historian, SilenceError
-from plantwatch.sources.servers.sql import table
+from plantwatch.sources.servers.sql import table, tag_filter
 from plantwatch.sources.servers.sql.query import as_subquery, preceded
 from plantwatch.storage.series import to_stamp
 from plantwatch.tasks.ingest import Connections
@@ -74,6 +74,15 @@ def test_a_long_list_of_names_is_one_condition(server, read_all):
     names = ["ft  1", "pt2%", "o'clock", *(f"other{number}" for number in range(3_000))]
     assert len(read_all(f"{server.settings}tags = {json.dumps(names)}")) == 60
     assert set(read_all(f'{server.settings}tags = ["PT2%", "x*"]').tag) == {"PT2%"}
+
+
+def test_another_spelling_of_a_name_is_found_at_the_next_search(sqlite, opened, monkeypatch):
+    fill(sqlite)
+    historian, period = opened(sqlite.settings + 'tags = ["ft 1"]'), (PERIOD[0], 4 * 10**15)
+    assert [len(as_rows(historian.read(*period))) for _ in range(2)] == [30, 30]
+    sqlite.insert("history", [(naive(day(1)), "Ft 1 ", 1.5)])
+    monkeypatch.setattr(tag_filter, "_SEARCH_EVERY_SECONDS", 0)
+    assert len(as_rows(historian.read(*period))) == 31
 
 
 def refusals_of_sql_server(sql):
