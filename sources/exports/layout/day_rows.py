@@ -16,12 +16,12 @@ from ..times.intervals import interval_start
 from ..times.time_columns import date_alone
 from ..vocabulary import (
     HOUR_WORDS,
-    NAMING_WORDS,
+    QUALITY_COLUMNS,
     TAG_COLUMNS,
+    UNIT_COLUMNS,
     names_a_machine,
     squashed,
     unit_in_name,
-    words_of,
 )
 from .header import has_numbers
 from .table_layout import TableLayout
@@ -45,7 +45,10 @@ def as_row_per_reading(table: CellTable, layout: TableLayout) -> CellTable | Non
 
 def _named_times(names: dict[int, str]) -> dict[int, int]:
     """Microseconds since midnight of columns such as `00:15` or `00:00-00:15`."""
-    bare = {n: re.sub(r" ?[(\[].*|^[^\W\d]+[ _]?", "", name) for n, name in names.items()}
+    bare = {
+        n: re.sub(r" ?[(\[].*|^[^\W\d]+[ _]?|(?<=:\d\d)[ _]\d\d?:\d\d$", "", name)
+        for n, name in names.items()
+    }
     times = {n: t.elapsed for n, name in bare.items() if (t := parse_time(interval_start(name)))}
     if len(times) < _FEWEST_TIMES or 3 * len(times) < len(names):
         return {}
@@ -115,13 +118,18 @@ class _DayRows(CellTable):
                 yield turned
 
     def _names_a_series(self, column: int) -> bool:
-        name, cells = self._header.names[column], self._header.cells(column)
+        """Or gives its unit or quality. A weekday or a remark does neither."""
+        name, sample = self._header.names[column], self._header.sample
         is_key = (
-            names_a_machine(name)
-            or squashed(name) in TAG_COLUMNS
-            or bool(NAMING_WORDS & set(words_of(name)))
+            names_a_machine(name) or squashed(name) in TAG_COLUMNS | UNIT_COLUMNS | QUALITY_COLUMNS
         )
-        return bool(cells) and (is_key or not has_numbers(cells))
+        days, pairs = (
+            len({tuple(cell_at(cells, n) for n in columns) for cells in sample})
+            for columns in (self._date, (*self._date, column))
+        )
+        cells = self._header.cells(column)
+        is_label = not has_numbers(cells) or 2 * len(set(cells)) <= len(cells)
+        return bool(cells) and (is_key or (pairs >= 1.5 * days and is_label))
 
     def _turned(self, block: Block) -> Block:
         count, width = len(self._times), len(self._header.names)

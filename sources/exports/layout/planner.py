@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import PurePath
 
 from ....config.source import ReadOptions
@@ -15,7 +14,7 @@ from ..vocabulary import TYPED_VALUE_COLUMNS, UNIT_COLUMNS, VALUE_COLUMNS, unit_
 from .columns import ColumnSurvey, LongColumns, find_long_columns
 from .companions import find_companions, flags_of_the_value
 from .table_layout import Channel, TableLayout
-from .time_search import find_time
+from .time_search import find_time, table_spans
 
 
 def find_layouts(
@@ -26,8 +25,7 @@ def find_layouts(
     `rows` are a table's first, and `path` names a tag that the table does not name.
     """
     header, times = find_time(rows, options)
-    starts = [*(time.date[0] for time in times), len(header.names)]
-    spans = [range(*bounds) for bounds in pairwise(starts)] if len(times) > 1 else [None]
+    spans = table_spans([time.date[0] for time in times], header.names) if times[1:] else [None]
     layouts, wanted = [], tag_key(options.machine_from or "")
     for time, span in zip(times, spans, strict=True):
         columns = ColumnSurvey(header, time, span)

@@ -13,7 +13,7 @@ from ....config.source import ReadOptions
 from ....models.errors import suggest
 from ....models.names import tag_key
 from ..errors import NotATableError, ReadError, how_to_set
-from ..table import CellRow, cell_at
+from ..table import CellRow, cell_at, extent
 from ..times.dates import parse_stamp, parse_time, zone_offset
 from ..times.intervals import are_intervals, interval_start, split_interval
 from ..times.stamps import NUMBER_FORMATS, number_format
@@ -230,7 +230,8 @@ def _side_by_side(
         for n in range(width - 1)
         if not filled[n] and not filled[n + 1] and mentions_time(names[n])
     ]
-    spans = [range(*bounds) for bounds in pairwise([*sorted([*starts, *empty]), width])]
+    starts = sorted([*starts, *empty])
+    spans = table_spans(starts, names)
     if len(spans) < 2 or header.is_toa5 or min(map(len, spans)) < 2:
         return []
     if any(
@@ -238,9 +239,20 @@ def _side_by_side(
         for n in range(spans[0].start)
     ):
         return []
-    if not (_are_named_alike(names, spans) or _differ_in_length(header, spans, is_stamp)):
+    is_same = len({names[column] for column in starts}) == 1
+    is_alike = spans[0].start == starts[0] and _are_named_alike(names, spans)
+    if not (is_same or is_alike or _differ_in_length(header, starts, spans, is_stamp)):
         return []
-    return [_with_time_of_day(header, (span.start,), within=span) for span in spans]
+    return [
+        _with_time_of_day(header, (n,), within=span) for n, span in zip(starts, spans, strict=True)
+    ]
+
+
+def table_spans(stamps: list[int], names: list[str]) -> list[range]:
+    """The columns of each table, given those of their stamps, which come first or else last."""
+    if stamps and stamps[0] > 0 and stamps[-1] == extent(names) - 1:
+        return [range(before + 1, own + 1) for before, own in pairwise([-1, *stamps])]
+    return [range(*bounds) for bounds in pairwise([*stamps, len(names)])]
 
 
 def _are_named_alike(names: list[str], spans: list[range]) -> bool:
@@ -251,16 +263,17 @@ def _are_named_alike(names: list[str], spans: list[range]) -> bool:
         stems.add("".join(sorted(word.rstrip("0123456789") for word in own)))
     endings = {squashed(names[span.start])[-4:] for span in spans} - {""}
     is_even = len({len(span) for span in spans[:-1]}) == 1 and len(spans[-1]) <= len(spans[0])
-    is_same = len({names[span.start] for span in spans}) == 1
-    return is_same or (is_even and (len(endings) <= 1 or len(stems - {""}) <= 1))
+    return is_even and (len(endings) <= 1 or len(stems - {""}) <= 1)
 
 
-def _differ_in_length(header: Header, spans: list[range], is_stamp: Callable[[str], bool]) -> bool:
+def _differ_in_length(
+    header: Header, stamps: list[int], spans: list[range], is_stamp: Callable[[str], bool]
+) -> bool:
     """Whether some tables lack rows that others have, and none has a value without a stamp."""
     lengths = set()
-    for span in spans:
-        unstamped = [cells for cells in header.sample if not is_stamp(cell_at(cells, span.start))]
-        if any(has_numbers(cells[span.start + 1 : span.stop]) for cells in unstamped):
+    for column, span in zip(stamps, spans, strict=True):
+        unstamped = [cells for cells in header.sample if not is_stamp(cell_at(cells, column))]
+        if any(has_numbers(cells[span.start : span.stop]) for cells in unstamped):
             return False
         lengths.add(len(unstamped))
     return len(lengths) > 1

@@ -7,6 +7,8 @@ from pathlib import Path
 from threading import Lock
 from typing import Any, NamedTuple
 
+from ..protocol import SourceError
+
 
 class Message(NamedTuple):
     """One message, as it came."""
@@ -19,6 +21,13 @@ class Message(NamedTuple):
     is_delayed: bool = False  # It probably waited at the broker while nobody listened.
 
 
+_SCHEMA = f"""
+    PRAGMA synchronous = FULL;
+    CREATE TABLE IF NOT EXISTS messages ({", ".join(Message._fields)});
+    CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, content TEXT);
+"""
+
+
 class Spool:
     """An SQLite file of messages and of a few named facts; without a `path`, it is in memory.
 
@@ -27,12 +36,14 @@ class Spool:
 
     def __init__(self, path: Path | None) -> None:
         self._lock = Lock()
-        self._db = sqlite3.connect(path or ":memory:", check_same_thread=False)
-        self._db.executescript(f"""
-            PRAGMA synchronous = FULL;
-            CREATE TABLE IF NOT EXISTS messages ({", ".join(Message._fields)});
-            CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, content TEXT);
-        """)
+        try:
+            self._db = sqlite3.connect(path or ":memory:", check_same_thread=False)
+            self._db.executescript(_SCHEMA)
+        except sqlite3.DatabaseError as error:
+            raise SourceError(
+                f"{path} cannot be used ({error}). If it is damaged, delete it: only the messages "
+                "since the last tick are lost."
+            ) from None
 
     def write(self, added: Iterable[Message] = (), *, removing: int = 0, **facts: Any) -> None:
         """In one step: remove so many of the oldest messages, add others, and set some facts."""

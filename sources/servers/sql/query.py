@@ -7,7 +7,6 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.expression import ClauseElement, Executable
 
 from ....models.errors import SettingsError
-from ..access import require
 
 
 def as_subquery(query: str, dialect: str) -> tuple[str, Any]:
@@ -30,10 +29,14 @@ def _split_for_sql_server(query: str) -> tuple[str, str]:
 
     SQL Server takes none of these in a subquery, except an ORDER BY that picks the TOP rows.
     """
-    sqlglot = require("sqlglot", "mssql")
+    try:
+        import sqlglot
+        from sqlglot.errors import TokenError
+    except ImportError:  # With a driver of one's own. The server then names what it refuses.
+        return "", query
     try:
         tokens = sqlglot.tokenize(query, read="tsql")
-    except sqlglot.errors.TokenError:
+    except TokenError:
         raise SettingsError("query: a quotation mark, bracket or comment is not closed.") from None
     depth, outer = 0, []
     for token in tokens:

@@ -34,6 +34,7 @@ def side_by_side(header, *tables, gap=("", "")):
         side_by_side("Time,flow,Time,level", FLOW, LEVEL),
         side_by_side("Time,level,Time,flow", LEVEL, FLOW),
         side_by_side("Time,flow,Time.1,level", FLOW, LEVEL),
+        side_by_side("level,Time,flow,Time", *([r[::-1] for r in own] for own in (LEVEL, FLOW))),
         side_by_side("Logged,flow,Sampled on,level", FLOW, LEVEL),
         side_by_side("flow time,flow,level time,level", FLOW, LEVEL),
         side_by_side("Time,flow,Time,spare,Time,level", FLOW, [], LEVEL),
@@ -128,6 +129,7 @@ HOURS = range(24)
         ([f"{h:02}:00-{(h + 1) % 24:02}:00" for h in HOURS], 0),
         ([f"{h}:00 - {h + 1}:00" for h in HOURS], 0),
         ([f"{h:02}:00" for h in HOURS], 0),
+        ([f"{h:02}:00 {h + 1:02}:00" for h in HOURS], 0),
         ([f"{(h + 1) % 24:02}:00" for h in HOURS], 1),
         ([f"{h % 12 or 12}:00 {'AP'[h // 12]}M" for h in HOURS], 0),
         ([f"kWh {h:02}:00" for h in HOURS], 0),
@@ -137,12 +139,25 @@ HOURS = range(24)
     ids=lambda names: str(names[1]) if isinstance(names, list) else "",
 )
 def test_a_row_for_each_day_is_one_series(tmp_path, names, shift):
-    days = [(f"{14 + d}/05/2024", *(24 * d + h + 0.5 for h in HOURS), 999) for d in range(3)]
-    content = "Load profile\n" + lines(("Day", *names, "Total"), *days, ("Sum", *[7] * 25))
+    days = [
+        (f"{14 + d}/05/2024", *(24 * d + h + 0.5 for h in HOURS), 999, ["Tue", "Wed", "Thu"][d])
+        for d in range(3)
+    ]
+    content = "Load profile\n" + lines(
+        ("Day", *names, "Total", "Weekday"), *days, ("Sum", *[7] * 25, "")
+    )
     export, tags = read(write(tmp_path, content, "meter.csv"))
     assert tags == {"meter": [(str(at(60 * (n + shift))), n + 0.5) for n in range(72)]}
     assert 'without "Total"' in export.notes[0]
-    assert len(values(tmp_path / "meter.csv", layout="wide")) == 25
+    assert len(values(tmp_path / "meter.csv", layout="wide")) == 26
+
+
+def test_two_rows_for_each_day_are_two_series(tmp_path):
+    rows = [(f"2024-05-{d}", way, 1.5, 2.5, 3.5, 4.5) for d in (14, 15) for way in ("in", "out")]
+    content = lines(("Date", "Direction", "00:00", "06:00", "12:00", "18:00"), *rows)
+    assert values(write(tmp_path, content)) == dict.fromkeys(
+        ["in", "out"], [1.5, 2.5, 3.5, 4.5] * 2
+    )
 
 
 def test_rows_for_each_day_keep_meters_apart_and_follow_the_clock_change(tmp_path):

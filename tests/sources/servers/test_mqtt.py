@@ -1,3 +1,5 @@
+import os
+import random
 import time
 from contextlib import closing
 from queue import SimpleQueue
@@ -14,7 +16,7 @@ from watching import watching
 
 from plantwatch.sources.connect import open_source
 from plantwatch.sources.servers.mqtt import listener
-from plantwatch.sources.servers.mqtt.spool import Spool
+from plantwatch.sources.servers.mqtt.spool import Message, Spool
 from plantwatch.sources.servers.protocol import SourceError
 from plantwatch.tasks.ingest import Connections
 
@@ -170,6 +172,29 @@ def test_sparkplug_names_outlast_a_restart_and_gaps_and_deaths_show(broker, payl
         ]
         for words in ("1 gap in", "not Sparkplug B", "birth from before an absence"):
             assert words in heard.said
+
+
+def test_no_mutation_of_a_message_blocks_the_spool(broker, payloads, tmp_path):
+    draw, texts = (
+        random.Random(0),
+        [b"1,5", b"ON", b'{"value": -2.5, "unit": "bar", "ts": 1709294400}'],
+    )
+    samples = [*zip(map(topic, ["NBIRTH", "DBIRTH", "DDATA"]), payloads, strict=False)]
+    samples += [(name, text) for name in ("time", " ", "a/b", "spBv1.0/") for text in texts]
+    with (
+        closing(Subscriber(broker.settings, tmp_path)) as heard,
+        closing(Spool(tmp_path / "spool")) as spool,
+    ):
+        for size in [1, 2, 3, 200] * int(os.environ.get("PLANTWATCH_MUTATIONS", 5)):
+            messages = []
+            for name, payload in draw.choices(samples, k=size):
+                place = draw.randrange(len(payload))
+                payload = payload[:place] + draw.randbytes(draw.randrange(2)) + payload[place + 1 :]
+                messages.append(Message(time.time_ns() // 1_000, name, payload))
+            spool.write(messages)
+            heard.take()
+            assert not spool.messages(1)
+        assert heard.batches and "could not be read" in heard.said
 
 
 @pytest.mark.parametrize("may_ask", [False, True])
