@@ -1,6 +1,7 @@
 """Reads the servers given to `init`, as it does exports."""
 
 import os
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -27,6 +28,10 @@ def survey_sources(
         for key, profile in profiles.items():
             profile.description = profile.description or preview.findings.descriptions.get(key)
             profile.is_compressed |= key in preview.findings.compressed
+        # A label stands in for the name in messages, so one that tags share would hide which it is.
+        uses = Counter(profile.description for profile in profiles.values())
+        for profile in (p for p in profiles.values() if p.description and uses[p.description] > 1):
+            profile.description = f"{profile.description} ({profile.tag})"
         usual = LiveSource.model_fields["listen"].default  # The site has no use for it.
         source = _seen_from(site, preview.source).model_copy(update={"listen": usual})
         survey.servers[source.name] = source

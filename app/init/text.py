@@ -117,16 +117,17 @@ def _about_states(states: States) -> str:
 
 def _tags(proposal: Proposal) -> Iterator[str]:
     for role in proposal.roles:
+        lines = [_setting("label", role.profile.description)] if role.profile.description else []
         if role.watched_as:
-            yield f"[tags.{_key(role.tag)}]"
             why = f"{role.evidence[0].upper()}{role.evidence[1:]}. {_ROLE_EFFECTS[role.watched_as]}"
-            yield from textwrap.wrap(
+            lines += textwrap.wrap(
                 _CONTROL.sub(" ", why), _WIDTH, initial_indent="# ", subsequent_indent="# "
             )
-            yield _setting("role", role.watched_as) + "\n"
+            lines.append(_setting("role", role.watched_as))
         elif role.kind in _AGGREGATES and not role.profile.is_state:
-            yield f"[tags.{_key(role.tag)}]"
-            yield _setting("aggregate", _AGGREGATES[role.kind]) + "\n"
+            lines.append(_setting("aggregate", _AGGREGATES[role.kind]))
+        if lines:
+            yield "\n".join([f"[tags.{_key(role.tag)}]", *lines, ""])
     example = min(proposal.watched, key=lambda r: (bool(r.watched_as), r.kind != "level")).profile
     yield "# Give a tag a name for people, and the range outside which its sensor is at fault:"
     yield f"# [tags.{_key(example.tag)}]"

@@ -78,6 +78,7 @@ class Holding(Record):
     numbers_from: int | None  # Where its earliest file with numbers starts; the same for words.
     words_from: int | None
     converted_to: str | None = None  # Its unit, if some of its files give another.
+    is_compressed: bool = False  # Its server says that it runs straight between its readings.
 
 
 class FileUnit(Record):

@@ -11,7 +11,7 @@ from ...models.packing import storable
 from ...storage.series import TagReadings
 from .cadence import Cadence
 from .rows import GOOD, OUT_OF_RANGE, QUALITIES, Chunk, TagRows, shifted
-from .rules import LARGEST_READING, TagRule
+from .rules import COMPRESSED, LARGEST_READING, TagRule
 
 _ROUNDING = 1e-13
 _MOST_MODES = 200  # A column of free text must not swell every checkpoint.
@@ -71,6 +71,8 @@ def aggregate(
         qualities=qualities,
         words=words,
     )
+    if rule.fill == COMPRESSED:
+        own.first_value = np.where(quality[firsts] == GOOD, value[firsts], np.nan)
     own.has_zero[lasts.searchsorted(np.flatnonzero((value == 0) & (quality == GOOD)))] = True
     is_timed = rule.aggregate in ("mean", "angle") and is_on_change.any()
     if len(lasts) < len(ts) or is_timed:
@@ -153,6 +155,8 @@ def _combine(own: TagRows, readings: _RowReadings, chunk: Chunk, last: LastReadi
         result = readings.total(value)
     else:
         weights, lead, leading = _weights(own, readings, chunk, last)
+        if own.first_value is not None and own.is_on_change.any():
+            value, leading = _along_lines(own, readings, value, lead, leading, last)
 
         def weighted(values: np.ndarray, before: np.ndarray) -> np.ndarray:
             return readings.total(values if weights is None else values * weights) + lead * before
@@ -186,11 +190,30 @@ def _weights(
     is_timed = np.repeat(own.is_on_change, readings.lasts - readings.firsts + 1)
     weights = np.where(is_timed, until - readings.ts, 1.0) * readings.is_good
 
-    limit = shifted(last.timeout, own.timeout) if rule.max_gap is None else rule.max_gap
+    limit = rule.longest_line(shifted(last.timeout, own.timeout))
     is_standing = own.is_on_change & shifted(last.is_good, readings.is_good[readings.lasts])
     is_standing &= own.first_ts - shifted(last.ts, own.last_ts) <= limit
     lead = np.where(is_standing, own.first_ts - starts, 0.0)
     return weights, lead, np.where(is_standing, shifted(last.value, own.last_value), 0.0)
+
+
+def _along_lines(
+    own: TagRows,
+    readings: _RowReadings,
+    value: np.ndarray,
+    lead: np.ndarray,
+    leading: np.ndarray,
+    last: LastReading,
+) -> tuple[np.ndarray, np.ndarray]:
+    """A compressed tag's mean from each reading to the next in its row, and over each `lead`."""
+    has_next = np.append(readings.is_good[1:], False)
+    has_next &= np.repeat(own.is_on_change, readings.lasts - readings.firsts + 1)
+    has_next[readings.lasts] = False
+    first = np.where(readings.is_good[readings.firsts], value[readings.firsts], leading)
+    share = lead / 2 / np.maximum(own.first_ts - shifted(last.ts, own.last_ts), 1)
+    return np.where(has_next, (value + np.roll(value, -1)) / 2, value), first + share * (
+        leading - first
+    )
 
 
 def _mean_angle(

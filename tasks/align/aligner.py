@@ -22,7 +22,7 @@ from .quality.dropouts import ZeroMemory, mark_dropouts
 from .quality.flatlines import FlatlineMemory, mark_flatlines
 from .quality.outages import OutageTracker
 from .rows import Chunk, TagRows, latest
-from .rules import TagRule
+from .rules import COMPRESSED, TagRule
 
 _CELLS_AT_ONCE = 1_000_000
 
@@ -139,7 +139,8 @@ class Aligner:
         awaited = {
             key: held_row.bridged_until(rule)
             for key, rule in self.rules.items()
-            if rule.fill == "linear" and key in self.tags and (held_row := self.tags[key].held_row)
+            if rule.fill in ("linear", COMPRESSED) and key in self.tags
+            if (held_row := self.tags[key].held_row)
             if held_row.last_quality == GOOD and held_row.start + self.step < chunk.end
         }
         found: dict[str, TagRows] = {}
@@ -153,7 +154,8 @@ class Aligner:
                 if key in awaited and key not in found:
                     rows.rows = rows.rows + (start - chunk.end) // self.step
                     found[key] = rows
-        return found, end
+        ends = (chunk.end + (int(rows.rows[0]) + 1) * self.step for rows in found.values())
+        return found, max(ends, default=end) if len(found) == len(awaited) else end
 
     def _by_source(self) -> dict[int, list[str]]:
         groups = defaultdict(list)

@@ -12,7 +12,7 @@ from ...storage.repositories.files import Holding
 from ...storage.series import DAY, MICROSECOND, SECOND
 from ..ingest import Catalog
 from .aligner import Aligner
-from .rules import TagRule
+from .rules import COMPRESSED, LONGEST_COMPRESSED_GAP, TagRule
 
 _FIRST_READINGS = 1_000
 _ROUND_SECONDS = (
@@ -69,6 +69,9 @@ class Extent:
             for held in self._holdings
             if held.key in rules
         ]
+        # The snapshot of a compressed tag moves, and with it the line that leads there.
+        if any(rule.fill == COMPRESSED for rule in rules.values()):
+            ends.append(self.floor(self.end - LONGEST_COMPRESSED_GAP))
         return min((end for end in ends if end > self.end - _RECENT), default=self.end)
 
     def ready_until(self, aligner: Aligner) -> dict[str, int]:

@@ -1,6 +1,7 @@
 """Fills the rows between a tag's readings: by holding, along a line, or not at all."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +11,7 @@ from ...storage.repositories.measurements import Measured
 from ...storage.series import HOUR
 from .aggregate import turned
 from .rows import GOOD, MISSING, QUALITIES, Chunk, TagRows
-from .rules import TagRule
+from .rules import COMPRESSED, TagRule
 
 # A regular tag with so long a timeout is a sample, such as a laboratory's. People skip those on
 # weekends and holidays, so it is missed only after several timeouts.
@@ -51,7 +52,7 @@ class HeldRow:
 
     def bridged_until(self, rule: TagRule) -> int:
         """The latest stamp that the next reading may have for the gap to be filled."""
-        return self.last_ts + (self.timeout if rule.max_gap is None else rule.max_gap)
+        return self.last_ts + int(rule.longest_line(self.timeout))
 
     def as_rows(self, rule: TagRule, chunk: Chunk, like: TagRows | None) -> TagRows:
         """As a row before the chunk, in the codes of `like`, whose first word is its last."""
@@ -71,6 +72,7 @@ class HeldRow:
             qualities=qualities,
             words=like.words if like else [self.last_word],
             pulse=None if self.pulse is None else np.array([self.pulse]),
+            first_value=np.array([np.nan]) if rule.fill == COMPRESSED else None,
         )
 
 
@@ -133,6 +135,10 @@ class GapFiller:
         if rule.fill == "linear":
             value = self._line(ahead)
             quality = np.where((quality == GOOD) & np.isnan(value), MISSING, quality)
+        if rule.fill == COMPRESSED:
+            is_on_line = ~np.isnan(line := self._compressed_line(ahead))
+            value = np.where(is_on_line, line, value)
+            quality[is_on_line] = health[is_on_line] = GOOD
         value = np.where(quality == MISSING, np.nan, value)
         in_chunk = slice(int(own.rows[0] < 0), None)
         value[self.has_reading] = own.value[in_chunk]
@@ -143,13 +149,9 @@ class GapFiller:
 
     def _line(self, ahead: TagRows | None) -> np.ndarray:
         """Between neighbouring good rows with readings; NaN where the gap is not bridged."""
-        own, rule = self.own, self.own.rule
-
-        def following(name: str, default: float) -> np.ndarray:
-            return np.append(getattr(own, name)[1:], getattr(ahead, name)[0] if ahead else default)
-
+        own, rule, following = self.own, self.own.rule, partial(self._following, ahead)
         gap = following("first_ts", 0) - own.last_ts
-        is_bridged = gap <= (own.timeout if rule.max_gap is None else rule.max_gap)
+        is_bridged = gap <= rule.longest_line(own.timeout)
         is_bridged &= (own.quality == GOOD) & (following("quality", MISSING) == GOOD)
         start = np.where(is_bridged, own.value, np.nan)
         rise = following("value", np.nan) - start
@@ -161,6 +163,22 @@ class GapFiller:
         if rule.aggregate == "angle":
             return turned(self.forward_fill(start), climbed)
         return self.forward_fill(start) + climbed
+
+    def _compressed_line(self, ahead: TagRows | None) -> np.ndarray:
+        """From one reading to the next, at each row's middle; NaN where the gap is not bridged."""
+        own, following = self.own, partial(self._following, ahead)
+        gap = following("first_ts", 0) - own.last_ts
+        is_bridged = (gap <= own.rule.longest_line(own.timeout)) & (own.last_quality == GOOD)
+        is_bridged &= following("quality", MISSING) == GOOD
+        slope = (
+            np.where(is_bridged, following("first_value", np.nan) - own.last_value, np.nan) / gap
+        )
+        elapsed = self._age - self.chunk.step / 2
+        return self.forward_fill(own.last_value) + self.forward_fill(slope) * elapsed
+
+    def _following(self, ahead: TagRows | None, name: str, default: float) -> np.ndarray:
+        """For each row with readings, a field of the next such row."""
+        return np.append(getattr(self.own, name)[1:], getattr(ahead, name)[0] if ahead else default)
 
     def _measured(self, value: np.ndarray, quality: np.ndarray) -> Measured:
         start, own = self.chunk.start + self.first * self.chunk.step, self.own

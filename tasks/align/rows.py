@@ -48,6 +48,8 @@ class TagRows:
     words: list[str]
     # Of a counter that is logged whenever it rises: by how much. Infinite where that is not known.
     pulse: np.ndarray | None = None
+    # Of a compressed tag: the row's first reading, or NaN if that is not good.
+    first_value: np.ndarray | None = None
 
     def usable(self) -> np.ndarray | slice:
         """Picks the good entries from any of the arrays."""

@@ -3,16 +3,22 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from typing import Any
+
+import numpy as np
 
 from ...config import Site
 from ...config.tag import Tag
 from ...storage.repositories.files import Holding
-from ...storage.series import MICROSECOND
+from ...storage.series import HOUR, MICROSECOND
 from ..common.selection import tag_settings
 from .quality.inertia import tag_inertia
 
 # Beyond this a number is a logger's code for an error, such as the largest single-precision one.
 LARGEST_READING = 1e30
+# The `fill` of a tag that its historian has compressed: along the line to the next reading, and
+# held while there is none yet. By default PI records a value at least every eight hours.
+COMPRESSED, LONGEST_COMPRESSED_GAP = "compressed", 9 * HOUR
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,12 @@ class TagRule:
     copy_of: str | None = None  # The key of the tag whose readings it takes as a state.
     converted_to: str | None = None  # Its unit, if some of its files give another.
     is_counter: bool = False  # Its measurements, `lowest` and `highest` are rates per hour.
+
+    def longest_line(self, timeout: Any) -> Any:
+        """The longest gap that a line bridges, given the timeout (or an array) at its start."""
+        if self.max_gap is not None:
+            return self.max_gap
+        return np.maximum(timeout, LONGEST_COMPRESSED_GAP) if self.fill == COMPRESSED else timeout
 
     def agrees_with(self, stored: Mapping[str, object]) -> bool:
         """Whether rows made by the `stored` fields still hold. Older formats lack the last few."""
@@ -80,6 +92,9 @@ def _rule(held: Holding, tag: Tag, is_stored: bool, is_state_tag: bool) -> TagRu
     else:
         checks = ["frozen"] if aggregate == "angle" else ["frozen", "interpolated", "dropout"]
     inertia = tag_inertia(f"{held.tag} {tag.label or ''}", tag.unit or held.unit)
+    fill = "hold" if is_state and tag.fill == "linear" else tag.fill
+    if held.is_compressed and aggregate == "mean" and "fill" not in tag.model_fields_set:
+        fill = COMPRESSED
     return TagRule(
         tag=held.tag,
         source=held.source_number,
@@ -87,7 +102,7 @@ def _rule(held: Holding, tag: Tag, is_stored: bool, is_state_tag: bool) -> TagRu
         is_state=is_state,
         is_text=held.is_text,
         aggregate=aggregate,
-        fill="hold" if is_state and tag.fill == "linear" else tag.fill,
+        fill=fill,
         logged=tag.logged,
         lowest=-LARGEST_READING if tag.min is None else max(tag.min, -LARGEST_READING),
         highest=LARGEST_READING if tag.max is None else min(tag.max, LARGEST_READING),

@@ -13,6 +13,7 @@ from ...storage.repositories.files import Holding, read_files, read_holdings
 from ...storage.series import TagReadings
 from .aliases import read_aliases
 from .archive import Archive
+from .mirror import Mirror
 from .unit_changes import UnitChange, read_unit_changes
 
 _SAMPLE = 1_000
@@ -45,6 +46,11 @@ def read_catalog(site: Site, db: DuckDBPyConnection) -> Catalog:
         replace(held, unit=unit, converted_to=unit) if (unit := targets.get(held.key)) else held
         for held in holdings
     ]
+    mirrors = Mirror.all_in(SitePaths(site.folder).readings, but=())
+    compressed = {
+        aliases.get(k, k) for m in mirrors for k, tag in m.tags.items() if tag.is_compressed
+    }
+    holdings = [replace(h, is_compressed=True) if h.key in compressed else h for h in holdings]
     return Catalog(archive, holdings, unit_changes)
 
 
