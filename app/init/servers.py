@@ -1,14 +1,15 @@
 """Reads the servers given to `init`, as it does exports."""
 
 import os
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
 from ...config.live_source import LiveSource, kind_of_url
 from ...config.source import ReadOptions
-from ...tasks.ingest.readers import ReadError
-from ...tasks.ingest.readers.profile import add_profiles
-from ...tasks.ingest.sources.preview import ServerPreview
+from ...sources.exports import ReadError
+from ...sources.profile import add_profiles
+from ..server_preview import ServerPreview
 from .sources import ExportSurvey, survey_files
 
 _SQLITE = "sqlite:///"
@@ -24,7 +25,15 @@ def survey_sources(
         preview, profiles = ServerPreview(server, options.timezone or "UTC"), survey.profiles
         if not add_profiles(preview, profiles).readings:
             raise ReadError(" ".join([f"{preview.name} gives no readings.", *preview.notes]))
-        source = _seen_from(site, preview.source)
+        for key, profile in profiles.items():
+            profile.description = profile.description or preview.findings.descriptions.get(key)
+            profile.is_compressed |= key in preview.findings.compressed
+        # A label stands in for the name in messages, so one that tags share would hide which it is.
+        uses = Counter(profile.description for profile in profiles.values())
+        for profile in (p for p in profiles.values() if p.description and uses[p.description] > 1):
+            profile.description = f"{profile.description} ({profile.tag})"
+        usual = LiveSource.model_fields["listen"].default  # The site has no use for it.
+        source = _seen_from(site, preview.source).model_copy(update={"listen": usual})
         survey.servers[source.name] = source
         survey.left_out |= preview.left_out
         survey.uses_given_zone |= preview.uses_given_zone

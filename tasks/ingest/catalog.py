@@ -7,11 +7,13 @@ import numpy as np
 from duckdb import DuckDBPyConnection
 
 from ...config import Site
+from ...models.names import tag_key
 from ...storage.paths import SitePaths
 from ...storage.repositories.files import Holding, read_files, read_holdings
 from ...storage.series import TagReadings
-from ..common.tag_names import tag_key
+from .aliases import read_aliases
 from .archive import Archive
+from .mirror import Mirror
 from .unit_changes import UnitChange, read_unit_changes
 
 _SAMPLE = 1_000
@@ -30,8 +32,7 @@ class Catalog:
 
 def read_catalog(site: Site, db: DuckDBPyConnection) -> Catalog:
     """The catalog of the files that ingest has recorded in `db`."""
-    names = {tag_key(alias): name for name, tag in site.tags.items() for alias in tag.aliases}
-    names = {alias: name for alias, name in names.items() if alias != tag_key(name)}
+    names = read_aliases(site, db)
     aliases = {alias: tag_key(name) for alias, name in names.items()}
     by_key = read_unit_changes(site, db, aliases)
     unit_changes = [change for changes in by_key.values() for change in changes]
@@ -45,6 +46,11 @@ def read_catalog(site: Site, db: DuckDBPyConnection) -> Catalog:
         replace(held, unit=unit, converted_to=unit) if (unit := targets.get(held.key)) else held
         for held in holdings
     ]
+    mirrors = Mirror.all_in(SitePaths(site.folder).readings, but=())
+    compressed = {
+        aliases.get(k, k) for m in mirrors for k, tag in m.tags.items() if tag.is_compressed
+    }
+    holdings = [replace(h, is_compressed=True) if h.key in compressed else h for h in holdings]
     return Catalog(archive, holdings, unit_changes)
 
 

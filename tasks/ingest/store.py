@@ -10,6 +10,12 @@ import numpy as np
 import pyarrow as pa
 
 from ...config.source import ReadOptions
+from ...models.names import tag_key
+from ...sources.batches import widening
+from ...sources.exports import Export, ReadError, open_export
+from ...sources.exports.export import IS_EMPTY
+from ...sources.readings import Readings
+from ...sources.strays import PART_DAYS, PartSummary, without_strays
 from ...storage.repositories.files import FileRecord
 from ...storage.repositories.readings import (
     PartWriter,
@@ -20,15 +26,11 @@ from ...storage.repositories.readings import (
 )
 from ...storage.schema.data_tables import FileTag
 from ...storage.series import DAY, TagReadings
-from ..common.batches import widening
-from ..common.tag_names import tag_key
 from ..common.wording import counted, listed
-from .readers import Export, ReadError, Readings, open_export
-from .readers.export import IS_EMPTY
-from .strays import PART_DAYS, PartSummary, repeats_between_parts, summarise_part, without_strays
+from .compaction import READINGS_IN_A_PART
+from .parts import repeats_between_parts, summarise_part
 
 _READINGS_IN_MEMORY = 2_000_000
-_READINGS_IN_A_PART = 150_000
 _STAMPS_FOR_SPACING = 1_000
 _NAMED_COLUMNS = 10
 
@@ -149,7 +151,7 @@ class _PartSorter:
         ordered = {key: self._ordered(key) for key in list(self._waiting)}
         days = np.unique(np.concatenate([_days(series.ts) for series in ordered.values()]))
         daily = self._held / len(days)
-        length = next((n for n in PART_DAYS if n * daily <= _READINGS_IN_A_PART), 1)
+        length = next((n for n in PART_DAYS if n * daily <= READINGS_IN_A_PART), 1)
         for start in np.unique(days // length * length * DAY):
             cut = {key: s.between(start, start + length * DAY) for key, s in ordered.items()}
             part = {key: series for key, series in cut.items() if series}
@@ -202,7 +204,12 @@ class _PartSorter:
         if gone := [name for name in inherited if tag_key(name) not in named]:
             fields["notes"] = " ".join(filter(None, [fields["notes"], _no_longer(gone)]))
         tags += [FileTag(stored_as=path.name, key=tag_key(n), tag=n) for n in (*empty, *gone)]
-        return {"found": fields, "tags": [vars(tag) for tag in tags], "inherited": list(inherited)}
+        return {
+            "found": fields,
+            "tags": [vars(tag) for tag in tags],
+            "inherited": list(inherited),
+            "reads_keys": True,
+        }
 
     def _file_tag(self, file: str, tag: str, unit: str | None, parts: list[PartSummary]) -> FileTag:
         key, words = parts[0].key, sum(part.words for part in parts)
