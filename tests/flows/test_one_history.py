@@ -69,8 +69,9 @@ def enter_something(draw, command, site):
     folder, start = site.folder, draw.uniform(1, DAYS - 1)
     alarms = query(folder, "FROM alarms ORDER BY alarm_id")["alarm_id"].tolist()
     models = query(folder, "FROM models WHERE monitor = 'unit' ORDER BY 1")["model_id"].tolist()
+    cases = query(folder, "FROM cases WHERE kind = 'process' ORDER BY 1")["case_id"].tolist()
     kind = draw.choice(["fault", "maintenance", "normal"])
-    match draw.choice(["period", "alarm", "decision", "retrain", "nothing"]):
+    match draw.choice(["period", "alarm", "decision", "retrain", "case"]):
         case "period":
             period = (f"{day(start + length):%Y-%m-%dT%H:%M}" for length in (0, 0.7))
             command("label", folder, kind, "--from", next(period), "--to", next(period))
@@ -83,6 +84,9 @@ def enter_something(draw, command, site):
                 folder,
                 *draw.choice([("pin", model), ("approve", model), ("rollback", "unit")]),
             )
+        case "case" if cases:
+            verdict = draw.choice(["--confirm", "--accept", "--repaired"])
+            command("case", folder, draw.choice(cases), verdict)
         case "retrain":
             train_now(site, monitor="unit")
 
@@ -107,6 +111,8 @@ def test_any_history_of_edits_labels_and_deliveries_equals_a_fresh_backfill(
     SitePaths.of(fresh).store.mkdir()
     shutil.copy(SitePaths.of(lived).journal, SitePaths.of(fresh).journal)
     recompute(make_site(fresh, None, "\n".join(["[monitors.unit]", *chosen])))
-    expected = tables(fresh)
+    found, expected = tables(lived), tables(fresh)
     assert expected["scores"]["fault_index"].notna().any()
-    assert_same_tables(tables(lived), expected)
+    for each in (found, expected):  # A withdrawn case is told as it was last published, if it was.
+        each["cases"] = each["cases"].query("outcome != 'withdrawn'").reset_index(drop=True)
+    assert_same_tables(found, expected)

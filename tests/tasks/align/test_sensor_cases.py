@@ -26,11 +26,11 @@ def cases(store, *columns):
 
 def test_a_link_that_drops_every_week_is_one_case_that_is_high_only_while_it_is_down(tmp_path):
     store = Store(tmp_path, sources='[[sources]]\nfiles = "data/*"')
-    frame = plant(17, *(("abcd", first, first + 0.5) for first in (1, 8, 15)))
+    frame = plant(17, *(("abcd", first, first + 0.5) for first in (1, 8.3, 15.6)))  # no habit
     frame["e"] = noisy(len(frame), "e", spacing="10min", seed=1)["e"]  # It moves the data on.
     store.run(frame[: 2 * DAY])
     ((_, key),) = cases(store, "case_id")
-    store.run(frame[: round(8.4 * DAY)])
+    store.run(frame[: round(8.7 * DAY)])
     assert cases(store, "case_id", "priority", "ended_at") == [("abcd", key, "high", pd.NaT)]
     store.run(frame)
     assert cases(store, "case_id", "priority", "outcome") == [("abcd", key, "low", "recovered")]
@@ -40,9 +40,9 @@ def test_a_link_that_drops_every_week_is_one_case_that_is_high_only_while_it_is_
 
 def test_a_tag_that_fails_while_its_source_goes_on_has_a_case_of_its_own(tmp_path):
     store = Store(tmp_path)
-    store.run(plant(6, ("abcd", 1, 1.2), ("a", 2, 2.2), ("b", 3, 3.2), ("a", 4, 6)))
+    store.run(plant(6, ("abcd", 1, 1.2), ("a", 2.5, 2.7), ("b", 3.2, 3.4), ("a", 4, 6)))
     assert cases(store, "outcome")[::2] == [("abcd", "recovered"), ("b", "recovered")]
-    assert cases(store, "ended_at", "since")[1] == ("a", pd.NaT, at("2D"))
+    assert cases(store, "ended_at", "since")[1] == ("a", pd.NaT, at("60h"))
 
 
 def test_tags_that_fail_minutes_apart_are_an_outage_of_their_source(tmp_path):

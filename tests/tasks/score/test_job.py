@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 from sites import assert_same_tables, make_site, simulate, tables
 
@@ -36,5 +37,6 @@ def test_a_long_step_does_not_carry_a_new_alarm_past_its_adoption(tmp_path, monk
     monkeypatch.setattr(monitor_run, "_MOST_STOPS", 1)
     catch_up(make_site(tmp_path / "short", data, settings))
     wanted = tables(tmp_path / "short")
-    assert "adoption" in set(wanted["models"]["cause"])
+    lengths = wanted["alarms"]["ended_at"] - wanted["alarms"]["started_at"]
+    assert lengths.max().round("h") == pd.Timedelta(days=2)
     assert_same_tables(tables(tmp_path / "long"), wanted)
