@@ -59,7 +59,7 @@ def judge(
             is_large = np.fmax.reduce(lasting.statistics["hours"][:, tag]) > TUNING.large
             is_large = is_large[lasting.short.of_row] & (own.ratios[STATISTICS.index("hours")] > 1)
             verdict.is_high[:, tag] = own.is_alarm & (own.is_gross | is_large)
-            verdict.change[:, tag] = CHANGES[own.ratios.argmax(axis=0)]
+            verdict.change[:, tag] = _changes(described, tag, own)
             held_since = clock - _rows_held(described, tag, own) * normal.step
             verdict.since[:, tag] = np.minimum(since(tag), held_since)
     is_new_mode, moved_for = _new_mode(described, rows.states, verdict, memory.get("moved_for", 0))
@@ -71,6 +71,14 @@ def judge(
         replace(verdict, times=clock, expected=expected.T, ratio=ratio.T),
         memory | described.memory | {"troubles": after, "began": began, "moved_for": moved_for},
     )
+
+
+def _changes(described: Description, tag: int, own: TagRows) -> np.ndarray:
+    """For each row, how the tag has changed. Too much power in the quickest band is noise."""
+    changes, lasting = CHANGES[own.ratios.argmax(axis=0)], described.lasting
+    is_quick = lasting.statistics["excess"][0, tag] > described.normal.limits.excess[0, tag]
+    is_noise = (changes == Change.SWINGING) & is_quick[lasting.of_row("excess")]
+    return np.where(is_noise, Change.NOISY, changes)
 
 
 def _onsets(
