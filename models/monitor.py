@@ -96,10 +96,10 @@ class Monitor:
         units, raises nothing. `inputs` may take any value that the other tags do not contradict.
         `timezone` is that of the plant's days and weeks.
         """
-        table, accepted = InputFrame.of(train, states), set(accepted)
+        table, accepted, changing = InputFrame.of(train, states), set(accepted), set(changing)
         is_alike = previous and previous.judges_tags and previous.method == self.method
         healthy, previous = without_faults(table, faulty), previous if is_alike else None
-        rebuilt = previous._corrected(table, healthy, accepted) if previous else {}
+        rebuilt = previous._corrected(table, healthy, accepted, changing) if previous else {}
         table = with_columns(table, healthy | rebuilt)
         context = FitContext(
             step=table.usual_step(),
@@ -307,14 +307,18 @@ class Monitor:
             memory = verdict.memory
 
     def _corrected(
-        self, table: InputFrame, healthy: dict[str, np.ndarray], accepted: set[str]
+        self,
+        table: InputFrame,
+        healthy: dict[str, np.ndarray],
+        accepted: set[str],
+        changing: set[str],
     ) -> dict[str, np.ndarray]:
         """For the next model: the tags that have too few `healthy` values, without their faults."""
         method: Any = self.model.method
         actual = {tag: table.numbers([tag])[:, 0] for tag in healthy}
         is_faulty = {tag: np.isnan(healthy[tag]) & ~np.isnan(actual[tag]) for tag in healthy}
         shares = {t: is_faulty[t].sum() / max((~np.isnan(actual[t])).sum(), 1) for t in healthy}
-        tags = method.corrections.tags_to_correct(method.normal, shares, accepted)
+        tags = method.corrections.tags_to_correct(method.normal, shares, accepted, changing)
         if not (tags := [tag for tag in tags if tag in table.positions]) or not len(table):
             return {}
         # An autoregression expects nothing of a tag that has been blank.
@@ -322,14 +326,15 @@ class Monitor:
         columns = np.searchsorted(method.tags, tags)
         verdicts = (verdict.tags for verdict in self._in_pieces(blanked, {}))
         expected = np.concatenate([each.expected[:, columns] for each in verdicts if each]).T
-        return {
+        corrected = {
             tag: method.corrections.corrected(
                 *(method.normal, tag, table.numbers([tag])[:, 0], own),
-                is_faulty=is_faulty.get(tag, False),
+                is_faulty=is_faulty.get(tag),
                 is_accepted=tag in accepted,
             )
             for tag, own in zip(tags, expected, strict=True)
         }
+        return {tag: values for tag, values in corrected.items() if values is not None}
 
     def _judge(self, table: InputFrame, memory: Memory) -> tuple[np.ndarray, Verdict]:
         """Prefilter and score. The verdict's explanations are shares, and in the tags' units."""

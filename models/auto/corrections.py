@@ -39,7 +39,11 @@ class Corrections:
         return {tag: drift for tag, drift in sums.items() if abs(drift) > limits[tag]}
 
     def tags_to_correct(
-        self, normal: Normal, faulty: Mapping[str, float], accepted: Collection[str]
+        self,
+        normal: Normal,
+        faulty: Mapping[str, float],
+        accepted: Collection[str],
+        changing: Collection[str],
     ) -> list[str]:
         """Of a window in which these shares of some tags are `faulty`. The rest are left blank."""
         drifts = self.drifts(normal)
@@ -49,6 +53,7 @@ class Corrections:
             if faulty.get(tag, 0) > (1 / TUNING.folds if is_predicted else 1 / 2)
             or (is_predicted and tag in accepted)
             or tag in drifts
+            or (is_predicted and tag in self.ranges and tag not in {*faulty, *changing})
         ]
 
     def corrected(
@@ -58,10 +63,14 @@ class Corrections:
         actual: np.ndarray,
         expected: np.ndarray,
         *,
-        is_faulty: np.ndarray,
+        is_faulty: np.ndarray | None,
         is_accepted: bool,
-    ) -> np.ndarray:
-        """The tag's values at the healthy level, or all at the latest if that `is_accepted`."""
+    ) -> np.ndarray | None:
+        """The tag's values at the healthy level, or all at the latest if that `is_accepted`.
+
+        A tag that was corrected before stays so while it is off, also if no rows are known to be
+        faulty. None once it needs no correction.
+        """
         at, values = np.flatnonzero(~np.isnan(actual - expected)), np.full(len(actual), np.nan)
         if not len(at):
             return actual
@@ -69,7 +78,13 @@ class Corrections:
         offsets = pd.Series((actual - expected)[at]).rolling(period, min_periods=1, center=True)
         offsets = offsets.median().to_numpy()
         values[at] = actual[at] - offsets + (offsets[-1] if is_accepted else -drift)
-        return values if is_accepted or drift else np.where(is_faulty, values, actual)
+        if is_accepted or drift:
+            return values
+        if is_faulty is not None:
+            return np.where(is_faulty, values, actual)
+        place = normal.tags.index(tag)
+        limit = normal.limits.offset[0, place, 0] * normal.scale.spread[place]
+        return values if abs(offsets[-1]) > limit else None
 
     def keeping(self, normal: Normal, rebuilt: Collection[str]) -> "Corrections":
         """For the model after `normal`, in which these tags are `rebuilt` by a correction."""

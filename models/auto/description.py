@@ -45,7 +45,7 @@ class Description:
             latest = self.lasting.short.last(PARTS - 1)[:, 0, tag]
             latest = np.array([np.fmax.reduce(latest), -np.fmin.reduce(latest)]) / TUNING.back
             latest = filled(latest, np.inf)[:, self.lasting.short.of_row]
-            values = np.minimum(values, np.maximum(latest, TUNING.clear * limit))
+            values = np.where(values > TUNING.clear * limit, np.minimum(values, latest), values)
         if name in ("hours", "offset"):
             values = values - _GROWN * np.maximum([adopted, -adopted], 0)
         elif name in ("jump", "change"):

@@ -32,7 +32,7 @@ _FITTED_ROWS = 2_000  # More rows are averaged down to about so many, which also
 
 @storable
 @dataclass(frozen=True)
-class Expectation:
+class Predictions:
     """A regression for each state, and how far it can be trusted. All values are in spreads."""
 
     terms: TermSet
@@ -40,7 +40,7 @@ class Expectation:
     errors: np.ndarray  # (tags, states): the typical size of a held-out residual
     average_error: np.ndarray  # of a quick average of them, as a share of that
     extrapolation: np.ndarray  # the share of an extrapolation that may be wrong
-    lag: np.ndarray  # how far a tag typically lies from its smoothed terms
+    lag: np.ndarray  # how far a tag may lie from its smoothed terms
 
     @classmethod
     def fit(
@@ -53,14 +53,14 @@ class Expectation:
         state_count: int,
         may_predict: np.ndarray,
         least_error: np.ndarray,
-    ) -> tuple["Expectation", np.ndarray]:
+    ) -> tuple["Predictions", np.ndarray]:
         """From training rows `z`. Also returns each one's residual under a fit without its fold."""
         places = [np.flatnonzero(states == state) for state in range(state_count)]
         finals, trials, folds = [], [], np.empty(len(states), dtype=int)
         lag = np.zeros(len(z))
         for own, means in zip(places, _term_means(z, places, terms), strict=True):
             for smoothed in means[2:]:
-                lag = np.fmax(lag, typical_size(smoothed - means[0]))
+                lag = np.fmax(lag, 2 * typical_size(smoothed - means[0]))
             most_terms = min(TUNING.most_terms, len(own) // ROWS_PER_TERM)
             fits = fit_regressions(means, _means(calendar, own), may_predict, most_terms)
             some = z.take(sample(own), axis=1) if len(own) else np.zeros((len(z), 1))

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..packing import reads
 from .corrections import Corrections
-from .expectation import Expectation
+from .expectation import Predictions
 from .lasting import BANDS
 from .limits import TagLimits
 from .method import AutoModel
@@ -27,7 +27,7 @@ for _name in ("Predictor", "NormalBehaviour", "QuickLimits", "LastingLimits", "O
 def _model(**fields: Any) -> AutoModel:
     old = Fields(**fields)
     predictors, scale, count = old.normal.predictors, old.normal.scale, len(old.tags)
-    expectation = Expectation(
+    expectation = Predictions(
         TermSet((), old.normal.has_clock, False, "UTC"),
         tuple(map(_regression, predictors)),
         old.quick.errors,

@@ -14,7 +14,7 @@ from .limits import ordinary_offset
 from .normal import Normal, TakenRows, alarm_margin
 from .series import by_row, filled, last_position
 from .tuning import TUNING
-from .verdicts import CHANGES, COLUMNS, STATISTICS, TagRows, Trouble, follow
+from .verdicts import CHANGES, COLUMNS, STATISTICS, Followed, Trouble, follow
 
 _NEVER = np.iinfo(np.int64).max
 
@@ -73,7 +73,7 @@ def judge(
     )
 
 
-def _changes(described: Description, tag: int, own: TagRows) -> np.ndarray:
+def _changes(described: Description, tag: int, own: Followed) -> np.ndarray:
     """For each row, how the tag has changed. Too much power in the quickest band is noise."""
     changes, lasting = CHANGES[own.ratios.argmax(axis=0)], described.lasting
     is_quick = lasting.statistics["excess"][0, tag] > described.normal.limits.excess[0, tag]
@@ -104,7 +104,7 @@ def _onsets(
     return since, np.array(ends)
 
 
-def _rows_held(described: Description, tag: int, own: TagRows) -> np.ndarray:
+def _rows_held(described: Description, tag: int, own: Followed) -> np.ndarray:
     """For each row, how many rows back the change began that the lasting statistics show."""
     ladder, long = Ladder.of(described.normal.step), described.lasting.long
     means = sliding_window_view(filled(long.means[tag]), ladder.recent + PARTS)[:, ::-1]

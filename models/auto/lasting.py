@@ -113,10 +113,15 @@ def describe_lasting(
     power = Parts.of(squares, ladder.long, BANDS**2, memory.get("power"))
     stretches = power.last(BANDS**2).reshape(BANDS, BANDS, *squares.shape[:-1], -1)
     moved, unexplained, expected = np.sqrt(stretches.mean(axis=1)).swapaxes(0, 1)
-    excess, lack = np.minimum(moved, unexplained).min(axis=0), (expected - moved).min(axis=0)
+    # A band has no more power than the whole residual. What seems so is the echo of one event.
+    total = Parts.of(residuals**2, ladder.long, BANDS**2, memory.get("total"))
+    whole = np.sqrt(total.last(BANDS**2).reshape(BANDS, BANDS, 1, len(z), -1).mean(axis=1))
+    excess = np.minimum(np.minimum(moved, unexplained), whole).min(axis=0)
+    lack = (expected - moved).min(axis=0)
 
     levels = {"hours": hours, "jump": jump, "offset": offset, "change": change}
-    after = {"short": short.memory, "long": long.memory, "power": power.memory, "smooth": smooth}
+    parts = {"short": short, "long": long, "power": power, "total": total}
+    after = {name: each.memory for name, each in parts.items()} | {"smooth": smooth}
     return Lasting(levels | {"excess": excess, "lack": lack}, short, long, after)
 
 

@@ -78,7 +78,7 @@ def fit_limits(
     row, average = (
         np.maximum((eventful * x + room)[:, None] * tags.errors, least) for x in (row, average)
     )
-    noise = noise[:, None] * eventful * (1 + TUNING.wander_room / 2 * plant_wander)
+    noise = noise[:, None] * eventful * (1 + TUNING.wander_room / 4 * plant_wander)
     noise = np.fmax(noise, least / np.fmin.reduce(tags.forecast.error, axis=1, keepdims=True))
 
     def complete(

@@ -9,7 +9,7 @@ import scipy
 from ..method import FitContext, Rows
 from ..packing import storable
 from .blocks import blocks, by_blocks, empty_window, joined, with_tags_of
-from .expectation import Expectation
+from .expectation import Predictions
 from .lasting import PARTS, Ladder
 from .limits import HeldOut, TagLimits, fit_limits
 from .noise import OwnForecast
@@ -57,7 +57,7 @@ class Normal:
     step: int  # microseconds between rows
     consecutive: int
     scale: TagScale
-    expectation: Expectation
+    expectation: Predictions
     forecast: OwnForecast
     limits: TagLimits
     rests: RestLimits
@@ -90,7 +90,7 @@ class Normal:
         scale = keeping("scale", scale, *(vars(scale).keys() - {"centre"}))
         z[kept] *= (earlier_spread / scale.spread)[kept, None]
         terms = TermSet.suited_to(len(at), taken.times, step, context.timezone)
-        expectation, residuals = Expectation.fit(
+        expectation, residuals = Predictions.fit(
             *(z, states, terms.calendar(taken.times, len(at)), terms),
             state_count=count,
             may_predict=~is_rebuilt,  # Its values come from the others', and prove nothing of them.

@@ -56,7 +56,7 @@ class Trouble:
 
 
 @dataclass(frozen=True)
-class TagRows:
+class Followed:
     """One tag's verdict on each row."""
 
     ratios: np.ndarray  # (statistics, rows), to the limits as they now stand
@@ -76,7 +76,7 @@ def follow(
     consecutive: int,
     margin: float,
     pause: int,
-) -> tuple[TagRows, Trouble]:
+) -> tuple[Followed, Trouble]:
     """Take a tag through rows in which its statistics had these `ratios` to their limits.
 
     `displacement` is, for each long part, its typical offset over the least that keeps it off.
@@ -108,7 +108,7 @@ def follow(
     stays, worst = _until_back(lately, np.bincount(part_of_row, is_alarm) > 0, trouble.worst)
     is_off = is_alarm | stays[part_of_row]
     is_news, told, calm = _only_news(trouble, is_alarm, is_off, ratio, pause)
-    rows = TagRows(ratios, is_news & ~is_missing, runs[1] >= consecutive, is_off)
+    rows = Followed(ratios, is_news & ~is_missing, runs[1] >= consecutive, is_off)
     return rows, replace(
         trouble,
         peaks=peaks[:, -(PARTS + 2) :].copy(),

@@ -18,7 +18,7 @@ from .layout.screening import classify_rows, is_cut_off
 from .layout.sections import Sections
 from .layout.series_keys import further_keys
 from .layout.statements import weigh_statements
-from .layout.table_layout import Channel, TableLayout
+from .layout.table_layout import ValueColumn, TableLayout
 from .row_times import RowTimes
 from .table import Block, CellTable, distinct, matches
 from .times.clock import (
@@ -136,7 +136,7 @@ class TableReader:
             self.decimal = find_decimal_mark(columns, separator, self.notes, others)
         return self.decimal
 
-    def _tag(self, series: str, channel: Channel) -> str:
+    def _tag(self, series: str, channel: ValueColumn) -> str:
         machine = None if self._context.options.machine else self.statements.machine
         name = ".".join(filter(None, [machine, series, channel.name]))
         return self._names.setdefault(tag_key(name), name)
@@ -175,7 +175,7 @@ class TableReader:
             )
         return self.flags[role].read(block.column(column), name)
 
-    def _channels(self, layout: TableLayout, series: str) -> list[Channel]:
+    def _channels(self, layout: TableLayout, series: str) -> list[ValueColumn]:
         """With any columns of flags or bookkeeping that a site has stored as tags."""
         stored = self._context.stored_tags
         if not stored or not layout.channels[0].name:
@@ -186,7 +186,7 @@ class TableReader:
         taken = {*layout.time.date, *layout.tag_columns, *(c.column for c in layout.channels)}
         names = {tag_key(channel.name) for channel in layout.channels}
         others = (
-            Channel(column, name)
+            ValueColumn(column, name)
             for column, name in enumerate(layout.header.names)
             if name and column not in taken and tag_key(name) not in names
         )
@@ -218,7 +218,7 @@ class TableReader:
                     yield readings
 
     def _of_tag(
-        self, tag: str, channel: Channel, ts: np.ndarray, cells: Cells, flags: np.ndarray | None
+        self, tag: str, channel: ValueColumn, ts: np.ndarray, cells: Cells, flags: np.ndarray | None
     ) -> Readings:
         options = self._context.options
         if not options.keep_placeholders:

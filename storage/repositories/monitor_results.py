@@ -80,7 +80,7 @@ def read_residuals(
                   AND residuals.ts >= make_timestamptz({start}::BIGINT)
                   AND residuals.ts < make_timestamptz({end}::BIGINT)
               ORDER BY 1, 2"""
-    return db.execute(sql, [monitor, list(tags)]).to_arrow_table().to_pandas()
+    return db.execute(sql, [monitor, list(tags)]).df()
 
 
 def latest_cursor(db: DuckDBPyConnection, monitor: str) -> bytes | None:

@@ -139,7 +139,7 @@ class _Standing:
         """The doublings of its size, plus one each for worsening and for having come back."""
         size = self._size(0)
         if self.change != Change.OFFSET or self.measures.deviation is None or self.outcome:
-            size = self.alarm.leading.ratio
+            size = self.alarm.leading.ratio**0.5  # typically midway between its limit and its peak
         return round(math.log2(max(size, 1)) + self.is_worsening + (len(self.spells) > 1), 3)
 
     def _size(self, measure: int) -> float:

@@ -5,11 +5,11 @@ from .basis import BEGINNING
 from .cursor import Cursor
 from .monitor_run import MonitorRun, due_next
 from .task import Planned, finish_recomputing, invalidate, plan, with_training_put_off
-from .verdicts import CaseVerdict
+from .verdicts import DatedVerdict
 
 __all__ = [
     "BEGINNING",
-    "CaseVerdict",
+    "DatedVerdict",
     "Cursor",
     "MonitorRun",
     "Planned",

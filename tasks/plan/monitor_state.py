@@ -17,7 +17,7 @@ from ..common.verdicts import CONFIRM
 from ..common.wording import local_time
 from .cursor import Cursor
 from .timeline import Timeline
-from .verdicts import CaseVerdict, is_confirmed
+from .verdicts import DatedVerdict, is_confirmed
 
 _CALM_THAT_ENDS_AN_ALARM_PERIOD = timedelta(days=1)
 
@@ -36,7 +36,7 @@ class MonitorState:
     decisions: Sequence[Decision]
     cursor: Cursor
     model: Monitor | None = None
-    verdicts: Sequence[CaseVerdict] = ()
+    verdicts: Sequence[DatedVerdict] = ()
     pauses_from: datetime | None = None  # From this data time on, it stops short of a training.
 
     @property
@@ -94,7 +94,7 @@ class MonitorState:
         """The row at which a decision takes effect."""
         return self.timeline.row_from(decision.effective_at)
 
-    def endings(self) -> list[tuple[int, CaseVerdict]]:
+    def endings(self) -> list[tuple[int, DatedVerdict]]:
         """The verdicts that end a case, each with the row at which it takes effect."""
         first, row_from = self.cursor.takeover or 0, self.timeline.row_from
         return [(max(row_from(v.at), first), v) for v in self.verdicts if v.action != CONFIRM]

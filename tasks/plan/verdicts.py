@@ -14,7 +14,7 @@ _SEEN_AFTER_AN_ALARM = timedelta(days=2)
 
 
 @dataclass(frozen=True)
-class CaseVerdict:
+class DatedVerdict:
     """A verdict on the case of `tag` that was seen from `started_at`. It holds from `at`."""
 
     action: str
@@ -35,7 +35,7 @@ class CaseVerdict:
 
 def verdicts_of(
     monitor: str, entries: Sequence[CaseEntry], labels: Sequence[Label]
-) -> list[CaseVerdict]:
+) -> list[DatedVerdict]:
     """A monitor's verdicts, from entries on cases and labels on alarms, in the order entered.
 
     Confirming a case takes back what had been said of it before.
@@ -50,30 +50,30 @@ def verdicts_of(
         for label in labels
         if label.alarm_id and label.monitor == monitor
     ]
-    verdicts: list[CaseVerdict] = []
+    verdicts: list[DatedVerdict] = []
     for _, new in sorted(entered, key=lambda pair: pair[0]):
         verdicts = [old for old in verdicts if not _takes_back(new, old)] + [new]
     return verdicts
 
 
-def is_confirmed(case: Case, verdicts: Sequence[CaseVerdict]) -> bool:
+def is_confirmed(case: Case, verdicts: Sequence[DatedVerdict]) -> bool:
     """Whether somebody has called the case real. That holds from its start until it is accepted."""
     is_real = any(each.action == CONFIRM and each.is_about(case) for each in verdicts)
     return is_real and case.verdict != "accepted"
 
 
-def _of_entry(entry: CaseEntry, action: str) -> CaseVerdict:
+def _of_entry(entry: CaseEntry, action: str) -> DatedVerdict:
     seen = entry.case_seen_until
-    return CaseVerdict(action, entry.case_tag, entry.case_started_at, seen, seen)
+    return DatedVerdict(action, entry.case_tag, entry.case_started_at, seen, seen)
 
 
-def _of_label(label: Label) -> CaseVerdict:
+def _of_label(label: Label) -> DatedVerdict:
     at = label.labelled_at or (label.ended_at or label.started_at) + _SEEN_AFTER_AN_ALARM
     action = ACCEPT if label.kind == "normal" else CONFIRM
-    return CaseVerdict(action, label.alarm_tag, label.started_at, label.ended_at or at, at)
+    return DatedVerdict(action, label.alarm_tag, label.started_at, label.ended_at or at, at)
 
 
-def _takes_back(new: CaseVerdict, old: CaseVerdict) -> bool:
+def _takes_back(new: DatedVerdict, old: DatedVerdict) -> bool:
     overlaps = new.started_at < old.seen_until and old.started_at < new.seen_until
     is_undone = old.action == ACCEPT or old.at >= new.at
     return new.action == CONFIRM != old.action and new.tag == old.tag and overlaps and is_undone

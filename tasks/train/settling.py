@@ -8,7 +8,7 @@ from ...models.cases import ACCEPTED, REPAIRED, Case
 from ...models.changes import Change
 from ...storage.series import DAY, to_stamp
 from ..common.verdicts import ACCEPT
-from ..plan import CaseVerdict, MonitorRun, alarms_due
+from ..plan import DatedVerdict, MonitorRun, alarms_due
 
 # A repaired tag has this long to come back, as the statistics of a day have to forget the fault.
 _DAYS_TO_COME_BACK = 2
@@ -33,7 +33,7 @@ def settle_cases(run: MonitorRun) -> MonitorRun:
     return _without_the_unmeasurable(run) if alarms or run.training_cause() else run
 
 
-def _repaired(run: MonitorRun, case: Case, verdict: CaseVerdict) -> MonitorRun:
+def _repaired(run: MonitorRun, case: Case, verdict: DatedVerdict) -> MonitorRun:
     timeline = run.timeline
     rows = timeline.tag_off_delay if case.is_whole else _DAYS_TO_COME_BACK * timeline.retry_after
     ended = replace(case, verdict=REPAIRED, verdict_at=to_stamp(verdict.at), grace=rows)

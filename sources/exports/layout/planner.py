@@ -13,7 +13,7 @@ from ..table import CellRow, cell_at
 from ..vocabulary import TYPED_VALUE_COLUMNS, UNIT_COLUMNS, VALUE_COLUMNS, unit_in_name
 from .columns import ColumnSurvey, LongColumns, find_long_columns
 from .companions import find_companions, flags_of_the_value
-from .table_layout import Channel, TableLayout
+from .table_layout import ValueColumn, TableLayout
 from .time_search import find_time, table_spans
 
 
@@ -53,7 +53,9 @@ def find_layouts(
     return layouts
 
 
-def _value_channel(columns: ColumnSurvey, value: int, name: str, known: Sequence[int]) -> Channel:
+def _value_channel(
+    columns: ColumnSurvey, value: int, name: str, known: Sequence[int]
+) -> ValueColumn:
     header = columns.header
     others = [column for column in columns.useful if column not in known]
     units = next((column for column in others if columns.keys[column] in UNIT_COLUMNS), None)
@@ -62,12 +64,12 @@ def _value_channel(columns: ColumnSurvey, value: int, name: str, known: Sequence
         if column not in (*flags, units):
             columns.left_out[columns.label(column)] = "is neither tag, time, value nor quality"
     unit = cell_at(header.units, value) or unit_in_name(header.names[value])
-    return Channel(value, name, unit or header.detail("units?"), flags, units)
+    return ValueColumn(value, name, unit or header.detail("units?"), flags, units)
 
 
 def _wide_channels(
     columns: ColumnSurvey, wide: list[int], path: PurePath, *, is_side_by_side: bool
-) -> list[Channel]:
+) -> list[ValueColumn]:
     header = columns.header
     flags, units = find_companions(columns, wide)
     companions = {*units.values(), *(column for own in flags.values() for column in own)}
@@ -80,11 +82,11 @@ def _wide_channels(
         elif is_side_by_side:
             name = name.removesuffix(" ValueY")  # As WinCC writes its trends.
         unit = cell_at(header.units, column) or unit_in_name(name)
-        channels.append(Channel(column, name, unit, flags.get(column, ()), units.get(column)))
+        channels.append(ValueColumn(column, name, unit, flags.get(column, ()), units.get(column)))
     return _with_distinct_names(channels)
 
 
-def _with_distinct_names(channels: list[Channel]) -> list[Channel]:
+def _with_distinct_names(channels: list[ValueColumn]) -> list[ValueColumn]:
     seen: Counter[str] = Counter()
     renamed = []
     for channel in channels:

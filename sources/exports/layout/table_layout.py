@@ -16,7 +16,7 @@ from .header import Header
 
 
 @dataclass(frozen=True)
-class Channel:
+class ValueColumn:
     """A column of values, with its unit and its columns of quality flags."""
 
     column: int
@@ -32,7 +32,7 @@ class TableLayout:
 
     header: Header
     time: TimeColumns
-    channels: list[Channel]
+    channels: list[ValueColumn]
     tag_columns: tuple[int, ...] = ()
     left_out: dict[str, str] = field(default_factory=dict)  # The reason, by column name.
     span: range | None = None  # Its columns, where tables stand side by side.
@@ -58,7 +58,7 @@ class TableLayout:
         named = [column for column in self.tag_columns if names_a_machine(names[column])]
         return next(iter(named or (self.tag_columns if self.channels[0].name else ())), None)
 
-    def values(self, block: Block, channel: Channel) -> pa.Array:
+    def values(self, block: Block, channel: ValueColumn) -> pa.Array:
         """A historian with a column for each type writes NULL in those that a tag does not use."""
         cells = block.column(channel.column)
         if channel.name or len(self.channels) == 1 or not pa.types.is_string(cells.type):

@@ -173,7 +173,7 @@ def test_a_tag_that_follows_its_driver_with_a_delay_is_predicted():
 
 def test_the_weekend_is_learnt_by_the_plants_own_clock():
     frame = plant().tz_localize("UTC")
-    is_weekend = frame.index.tz_convert("Asia/Tokyo").dayofweek >= 5
+    is_weekend = frame.index.tz_convert("Asia/Tokyo").day_of_week >= 5
     frame["demand"] = np.random.default_rng(1).normal(0, 0.1, len(frame)) - is_weekend
     monitor = make_monitor().fit(frame[:TRAINING], timezone="Asia/Tokyo")
     assert (judged(monitor, frame, "expected")["demand"] - frame["demand"]).std() < 0.12

@@ -114,7 +114,7 @@ def test_columns_that_are_listed_one_to_a_line(tmp_path, above, mark):
 
 
 def test_a_row_of_names_beats_a_list(tmp_path):
-    text = "Channel 1: Inlet\nChannel 2: Outlet\n" + table("time,ch1,ch2", ["1,2"])
+    text = "ValueColumn 1: Inlet\nChannel 2: Outlet\n" + table("time,ch1,ch2", ["1,2"])
     assert list(values(write(tmp_path, text))) == ["ch1", "ch2"]
 
 

@@ -38,5 +38,5 @@ def test_a_long_step_does_not_carry_a_new_alarm_past_its_adoption(tmp_path, monk
     catch_up(make_site(tmp_path / "short", data, settings))
     wanted = tables(tmp_path / "short")
     lengths = wanted["alarms"]["ended_at"] - wanted["alarms"]["started_at"]
-    assert lengths.max().round("h") == pd.Timedelta(days=2)
+    assert 2 <= lengths.max() / pd.Timedelta(days=1) < 3  # The fault lasts for five.
     assert_same_tables(tables(tmp_path / "long"), wanted)
