@@ -62,8 +62,14 @@ def write_json(stream: TextIO, names: Sequence[str], rows: Iterable[Sequence[Any
 
 
 def unique_names(names: Sequence[str]) -> list[str]:
-    """A name that recurs gets its column's number: `x`, `x_2`."""
-    return [name if name not in names[:i] else f"{name}_{i + 1}" for i, name in enumerate(names)]
+    """A name that recurs gets its column's number, again if that is taken too: `x`, `x_2`."""
+    given, chosen = set(names), {}
+    for number, name in enumerate(names, 1):
+        key = name
+        while key in chosen or (key != name and key in given):
+            key = f"{key}_{number}"
+        chosen[key] = None
+    return list(chosen)
 
 
 def _is_number(value: Any) -> bool:

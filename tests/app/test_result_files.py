@@ -103,3 +103,13 @@ def test_a_failure_leaves_the_earlier_file(
 def test_a_format_that_contradicts_the_ending_is_refused(site, command, tmp_path):
     words = ("query", site, "SELECT 1", "--out", tmp_path / "a.csv", "--format")
     assert (command(*words, "json")[0], command(*words, "csv")[0]) == (2, 0)
+
+
+@pytest.mark.parametrize(
+    ("given", "keys"),
+    [("a a_3 a", "a a_3 a_3_3"), ("a a a_2", "a a_2_2 a_2"), ("a a a", "a a_2 a_3")],
+)
+def test_json_keeps_every_column_when_names_repeat(site, command, given, keys):
+    columns = ", ".join(f"{number} AS {name}" for number, name in enumerate(given.split()))
+    output = command("query", site, f"SELECT {columns}", "--format", "json")[1]
+    assert json.loads(output) == [dict(zip(keys.split(), range(3), strict=True))]
