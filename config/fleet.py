@@ -1,8 +1,10 @@
 """A fleet is a folder whose sub-folders are sites. Its fleet.toml holds the settings they share."""
 
 import glob
+import os
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 from urllib.parse import quote
@@ -46,6 +48,17 @@ def fleet_folder(given: str | Path) -> Path:
     return _folder(given).resolve()
 
 
+def site_folder(given: str | Path) -> Path:
+    """A site's absolute folder. Links are followed, except one that makes it part of a fleet."""
+    path = Path(given).expanduser()
+    with suppress(KeyError, OSError):  # Only the shell knows if it came here through a link.
+        if not path.parts and Path(os.environ["PWD"]).samefile(path):
+            path = Path(os.environ["PWD"])
+    if path.is_symlink() and os.path.lexists(path.parent / FLEET_FILE):
+        return path.parent.resolve() / path.name
+    return path.resolve()
+
+
 def refuse_fleet(folder: str | Path, command: str) -> None:
     """For a command that works on one site. Raises SettingsError, saying how to name one."""
     if is_fleet(folder):
@@ -57,8 +70,11 @@ def refuse_fleet(folder: str | Path, command: str) -> None:
         )
 
 
-def for_site(shared: Mapping[str, Any], name: str) -> dict[str, Any]:
-    """fleet.toml's content as it would stand in the site.toml of the site in the folder `name`."""
+def for_site(shared: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """fleet.toml's content as it would stand in the site.toml of the site in `folder`."""
+    name = folder.name
+    # From a link, ".." leads to the folder above its target.
+    fleet = glob.escape(folder.parent.as_posix()) if folder.is_symlink() else ".."
 
     def filled(value: Any, key: str = "") -> Any:
         if isinstance(value, Mapping):
@@ -69,7 +85,7 @@ def for_site(shared: Mapping[str, Any], name: str) -> dict[str, Any]:
             return value
         if key == "console_url":
             return f"{value.rstrip('/')}{SITES_PATH}/{quote(name)}"
-        text = seen_from_a_site(value) if key == "files" else value
+        text = seen_from_a_site(value, fleet) if key == "files" else value
         return text.replace(SITE_NAME, _ESCAPES.get(key, str)(name))
 
     return filled(shared)
@@ -93,13 +109,16 @@ def is_inherited(place: Sequence[Any], shared: Any, own: Any) -> bool:
     return False
 
 
-def seen_from_a_site(pattern: str) -> str:
-    """A `files` pattern that starts from the fleet's folder, as it reads from a site's."""
+def seen_from_a_site(pattern: str, fleet: str = "..") -> str:
+    """A `files` pattern that starts from the fleet's folder, as it reads from a site's.
+
+    `fleet` is the way from the site's folder to the fleet's.
+    """
     is_absolute = PurePosixPath(pattern).is_absolute() or PureWindowsPath(pattern).anchor
     if is_absolute or pattern.startswith("~"):
         return pattern
     own = f"{SITE_NAME}/"
-    return pattern.removeprefix(own) if pattern.startswith(own) else f"../{pattern}"
+    return pattern.removeprefix(own) if pattern.startswith(own) else f"{fleet}/{pattern}"
 
 
 def _folder(given: str | Path) -> Path:
@@ -115,8 +134,14 @@ def _is_site(folder: Path) -> bool:
 
 
 def _members(folder: Path) -> list[Path]:
-    sites = (path for path in folder.iterdir() if path.name[0] != "." and _is_site(path))
+    """A link that leads nowhere counts, so that a site on a disk that is away fails aloud."""
+    paths = (path for path in folder.iterdir() if path.name[0] != "." and path.name != FLEET_FILE)
+    sites = (path for path in paths if _is_site(path) or _is_broken_link(path))
     return sorted(sites, key=lambda site: (_with_numbers(site.name), site.name))
+
+
+def _is_broken_link(path: Path) -> bool:
+    return path.is_symlink() and not os.path.exists(path)  # noqa: PTH110 (it never raises)
 
 
 def _with_numbers(name: str) -> list[int | str]:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field, PrivateAttr, ValidationError, model_validator
 
 from ..models.errors import SettingsError, for_shell
-from .fleet import FLEET_FILE, for_site, is_inherited, laid_over
+from .fleet import FLEET_FILE, for_site, is_inherited, laid_over, site_folder
 from .live_source import AnySource
 from .monitor import MonitorSettings
 from .notifications import Notifications
@@ -82,13 +82,17 @@ def load_site(site: str | Path) -> Site:
     """
     given = Path(site).expanduser()
     path = given if given.is_file() else given / "site.toml"
+    if given.is_symlink() and not given.exists():
+        raise NoSiteError(f"{given} is a link to {given.readlink()}, which does not exist.")
     if not path.is_file():
         raise NoSiteError(
             f"{path} does not exist. To write one: plantwatch init {for_shell(given)} FILE…"
         )
-    folder, own, shared = path.absolute().parent.resolve(), _read(path), {}
+    folder, own, shared = site_folder(path.parent), _read(path), {}
     if (fleet := folder.parent / FLEET_FILE).is_file():
-        shared = for_site(_read(fleet), folder.name)
+        shared = for_site(_read(fleet), folder)
+    elif fleet.is_symlink():
+        raise NoSiteError(f"{fleet} is a link to {fleet.readlink()}, which does not exist.")
     try:
         settings = Site.model_validate(laid_over(shared, own))
     except ValidationError as error:

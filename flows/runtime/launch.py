@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from ...config import Site, load_site
-from ...config.fleet import sites_of
+from ...config.fleet import site_folder, sites_of
 from ...config.schedule import check_cron
 from ...config.site import NoSiteError
 from ...config.values import parse_time
@@ -170,4 +170,4 @@ def _session(flow: str, sites: Sequence[str | Path]) -> Iterator[None]:
 
 
 def _absolute(site: str | Path) -> str:
-    return str(Path(site).expanduser().resolve())
+    return str(site_folder(site))

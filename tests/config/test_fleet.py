@@ -1,11 +1,12 @@
 import sqlite3
+import sys
 from contextlib import closing
 
 import pytest
 from sites import query, simulate
 
 from plantwatch.config import load_site
-from plantwatch.config.fleet import is_fleet, sites_of
+from plantwatch.config.fleet import is_fleet, site_folder, sites_of
 from plantwatch.flows.chain import catch_up
 from plantwatch.models.errors import SettingsError
 
@@ -110,3 +111,41 @@ def test_each_site_reads_its_own_rows_of_a_shared_database(tmp_path, quick_gates
     catch_up(load_site(fleet(tmp_path, shared, **{"it's": ""}) / "it's"))
     read = query(tmp_path / "it's", "SELECT value FROM measurements WHERE tag = 'a' ORDER BY ts")
     assert read.value.tolist() == pytest.approx(frames["it's"].a.tolist())
+
+
+@pytest.fixture
+def linked(tmp_path):
+    """A fleet's site T2 that was moved to another disk, under another name."""
+    if sys.platform == "win32":
+        pytest.skip("making a link needs a privilege on Windows")
+    farm, moved = tmp_path / "farm [1]", tmp_path / "disk" / "turbine"
+    for folder in (farm / "exports", moved):
+        folder.mkdir(parents=True)
+    shared = '[[sources]]\nfiles = "exports/{site}_*.csv"\n[site]\ntimezone = "Asia/Tokyo"\n'
+    fleet(farm, shared + "[monitors.plant]", T1="")
+    (moved / "site.toml").touch()
+    (farm / "T2").symlink_to(moved)
+    return farm / "T2"
+
+
+def test_a_linked_site_has_its_fleets_settings_name_and_exports(linked, quick_gates, monkeypatch):
+    simulate(1).to_csv(linked.parent / "exports" / "T2_march.csv")
+    catch_up(load_site(site_folder(linked)))
+    assert query(linked, "SELECT name, timezone FROM site").values.tolist() == [
+        ["T2", "Asia/Tokyo"]
+    ]
+    assert len(query(linked, "FROM scores")) == 144
+    monkeypatch.chdir(linked)
+    monkeypatch.setenv("PWD", str(linked))
+    assert load_site(".") == load_site(linked / "site.toml") == load_site(linked)
+
+
+def test_a_link_that_leads_nowhere_is_named(linked, tmp_path):
+    (tmp_path / "disk").rename(tmp_path / "away")
+    assert sites_of(linked.parent) == [linked.with_name("T1"), linked]
+    with pytest.raises(SettingsError, match=r"T2 is a link to .*turbine, which does not exist"):
+        load_site(linked)
+    (shared := linked.with_name("fleet.toml")).unlink()
+    shared.symlink_to(tmp_path / "disk" / "fleet.toml")
+    with pytest.raises(SettingsError, match=r"fleet\.toml is a link to"):
+        load_site(linked.with_name("T1"))
