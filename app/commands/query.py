@@ -1,9 +1,13 @@
 """plantwatch query"""
 
+import shutil
 import sys
 from argparse import ArgumentParser, Namespace
+from contextlib import redirect_stdout
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
 
+import duckdb
 from duckdb import DuckDBPyConnection
 
 from ...config.fleet import is_fleet, sites_of
@@ -13,9 +17,12 @@ from ...storage.repositories.monitors import read_site
 from ...storage.snapshot.combined import open_combined
 from ...storage.snapshot.own_query import own_query
 from ...storage.snapshot.published import NotPublishedError, open_published
+from ...storage.version import StoreError
 from ..arguments import add_format, add_site
 from ..output import print_rows
 from ..result_files import check_ending, write_result
+
+_MOST_IN_MEMORY = 50_000_000  # Bytes of a fleet's output; more goes to a temporary file.
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -50,7 +57,25 @@ def run(arguments: Namespace) -> int:
 
 
 def _ask_fleet(arguments: Namespace) -> int:
-    with open_combined(sites_of(arguments.site), arguments.sql) as fleet:
+    """Damage may show only in the midst of the rows. They are therefore held back until all are
+    read, and on damage the query is asked again without the sites that have it."""
+    with SpooledTemporaryFile(_MOST_IN_MEMORY, "w+", encoding="utf-8", newline="") as rows:
+        with redirect_stdout(rows):
+            try:
+                status = _ask_sound_sites(arguments, is_checked=False)
+            except duckdb.Error:
+                rows.truncate(rows.seek(0))
+                try:
+                    status = _ask_sound_sites(arguments, is_checked=True)
+                except duckdb.Error as error:  # The query itself opens a damaged file.
+                    raise StoreError(str(error)) from error
+        rows.seek(0)
+        shutil.copyfileobj(rows, sys.stdout)
+    return status
+
+
+def _ask_sound_sites(arguments: Namespace, *, is_checked: bool) -> int:
+    with open_combined(sites_of(arguments.site), arguments.sql, is_checked=is_checked) as fleet:
         errors, zones = fleet.left_out.values(), set(fleet.timezones.values())
         is_any_damaged = not all(isinstance(error, NotPublishedError) for error in errors)
         if not zones and not is_any_damaged:
@@ -58,12 +83,12 @@ def _ask_fleet(arguments: Namespace) -> int:
             raise NotPublishedError(
                 f"{folder} has no results yet. Run: plantwatch run {for_shell(folder)}"
             )
+        if zones:
+            _ask(fleet.db, min(zones) if len(zones) == 1 else "UTC", arguments)
         for name, error in fleet.left_out.items():
             print(f"{name} is left out. {error}", file=sys.stderr)
         if len(zones) > 1:
             print("The sites lie in several time zones, so times are in UTC.", file=sys.stderr)
-        if zones:
-            _ask(fleet.db, zones.pop() if len(zones) == 1 else "UTC", arguments)
     return int(is_any_damaged)
 
 

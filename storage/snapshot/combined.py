@@ -16,7 +16,7 @@ from ..schema.migrations import PUBLISHED, stored_columns, up_to_date_rows
 from ..schema.table import TableSchema, ViewSchema
 from ..schema.views import VIEWS
 from ..version import FORMAT
-from .published import attach_published
+from .published import attach_published, naming_damage
 
 
 @dataclass(frozen=True)
@@ -29,10 +29,13 @@ class Combined:
 
 
 @contextmanager
-def open_combined(sites: Sequence[Path], sql: str = "") -> Iterator[Combined]:
+def open_combined(
+    sites: Sequence[Path], sql: str = "", *, is_checked: bool = False
+) -> Iterator[Combined]:
     """The latest snapshots of the sites in these folders, read-only.
 
     Each table takes time to put together, so if `sql` names any, only those are there.
+    If `is_checked`, those tables are read through first, which finds every site that is damaged.
     """
     everything = (*PUBLISHED, *VIEWS)
     tables = [table for table in everything if table.name in sql.lower()] or everything
@@ -41,15 +44,18 @@ def open_combined(sites: Sequence[Path], sql: str = "") -> Iterator[Combined]:
         for number, site in enumerate(sites):
             database = f"site_{number}"
             try:
-                is_current = attach_published(db, SitePaths.of(site), database) == FORMAT
+                with naming_damage(paths := SitePaths.of(site)):
+                    is_current = attach_published(db, paths, database) == FORMAT
+                    stored = None if is_current else stored_columns(db)
+                    queries = {table.name: _rows(table, database, stored) for table in tables}
+                    for rows in queries.values() if is_checked else ():
+                        db.execute(f"SELECT max(hash(COLUMNS(*))) FROM ({rows})").fetchall()
+                    timezones[site.name] = read_site(db).timezone
             except PlantwatchError as error:
                 left_out[site.name] = error
                 continue
-            timezones[site.name] = read_site(db).timezone
-            stored = None if is_current else stored_columns(db)
-            for table in tables:
-                rows = _rows(table, database, stored)
-                parts[table.name].append(f"SELECT {literal(site.name)} AS site, * FROM ({rows})")
+            for name, rows in queries.items():
+                parts[name].append(f"SELECT {literal(site.name)} AS site, * FROM ({rows})")
         db.execute("USE memory")
         for name, selects in parts.items():
             if selects:

@@ -12,6 +12,7 @@ from duckdb import DuckDBPyConnection
 
 from ...models.errors import SettingsError
 from ..database import literal
+from .published import is_damage
 
 
 @dataclass(frozen=True)
@@ -38,11 +39,13 @@ class OwnQuery:
 
 @contextmanager
 def own_query(db: DuckDBPyConnection, sql: str, timezone: str) -> Iterator[OwnQuery]:
-    """`sql`, ready to run in this zone. In the block, DuckDB's errors become SettingsErrors."""
+    """`sql`, ready to run in this zone. In the block, a mistake in it is a SettingsError."""
     db.execute(f"SET TimeZone = {literal(timezone)}")
     try:
         if not db.extract_statements(sql):
             raise SettingsError('The query is empty. Try "SELECT * FROM alarms".')
         yield OwnQuery(db, sql)
     except duckdb.Error as error:
+        if is_damage(error):
+            raise
         raise SettingsError(str(error)) from None
