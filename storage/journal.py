@@ -47,6 +47,11 @@ class Journal:
         """The rows with these values. Reading leaves a journal of an older format as it is."""
         return self._read(table, *_where(equal))
 
+    def last(self, table: TableSchema[R]) -> R | None:
+        """The row that was entered last, whatever the clock said at the time."""
+        rows = self._read(table, f"rowid = (SELECT max(rowid) FROM {table.name})", [])
+        return rows[0] if rows else None
+
     def rows_after(self, table: TableSchema[R], column: str, moment: datetime) -> list[R]:
         """The rows whose time in `column` is after `moment`."""
         return self._read(table, f'"{column}" > ?', [_stored(moment)])

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from ...config.fleet import is_fleet
 from ...storage.paths import SitePaths
@@ -21,6 +21,7 @@ from ..console.headline import site_headline
 from ..view import View, open_view
 
 _MOST_CHECKS = 20
+_CLOCKS_DIFFER = timedelta(minutes=1)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -70,8 +71,9 @@ def _last_run(last: RunRecord | None, now: datetime) -> str:
     if last is None:
         return "none"
     status = last.status.replace("set_aside", "done, with something set aside")
-    ago = rough_duration(now - (last.ended_at or last.started_at))
-    return f"{last.flow}, {ago} ago, {status}. {last.message or ''}".rstrip()
+    age = now - (last.ended_at or last.started_at)
+    when = "ago" if age > -_CLOCKS_DIFFER else "ahead of this computer's clock"
+    return f"{last.flow}, {rough_duration(age)} {when}, {status}. {last.message or ''}".rstrip()
 
 
 def _describe(health: Health, timezone: str) -> Iterator[str]:

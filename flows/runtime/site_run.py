@@ -71,8 +71,8 @@ def open_run(
 
 def _already_seen(db: DuckDBPyConnection, journal: Journal, paths: SitePaths) -> CaseHistory:
     """After a run that did not finish, the work database has cases that nobody has seen."""
-    runs = journal.rows(RUNS)
-    if not runs or runs[-1].status in ("done", "set_aside"):
+    last = journal.last(RUNS)
+    if not last or last.status in ("done", "set_aside"):
         return read_history(db)
     with suppress(PlantwatchError), open_published(paths) as published:
         return read_history(published)

@@ -12,6 +12,7 @@ from pathlib import Path
 import duckdb
 from duckdb import DuckDBPyConnection
 
+from ...models.errors import SettingsError
 from ..database import connect, fetch, get_meta, literal
 from ..journal import Journal
 from ..memory import limit_memory
@@ -31,6 +32,7 @@ if sys.platform == "win32":  # A sharing violation, in the system's language.
 
 def open_store(paths: SitePaths) -> tuple[DuckDBPyConnection, list[str]]:
     """The work database, for the holder of the lock, and a sentence on each repair."""
+    _refuse_question_mark(paths)
     logged = _logged_runs(paths)  # First, as it refuses a newer store without touching it.
     snapshot, repairs = latest_snapshot(paths), []
     published = _last_published_run(snapshot)
@@ -63,6 +65,18 @@ def unusable(paths: SitePaths, error: Exception) -> StoreError:
     return StoreError(f"{paths.database} cannot be used: {cause}\n{cure}")
 
 
+def _refuse_question_mark(paths: SitePaths) -> None:
+    """DuckDB takes what follows a `?` for the query of a URL, and so puts its write-ahead log in a
+    folder that does not exist. It resolves links first, and has no setting for the log's place."""
+    place = paths.store.resolve()
+    if folder := next((name for name in place.parts[1:] if "?" in name), None):
+        raise SettingsError(
+            f'DuckDB cannot write a database in {place}, as the path has a "?" in it.\n'
+            f'Rename the folder "{folder}", or move {paths.store.name} to a path without one '
+            "and leave a link in its place. Nothing was lost."
+        )
+
+
 def _logged_runs(paths: SitePaths) -> set[str]:
     try:
         return {run.run_id for run in Journal(paths).rows(RUNS)}
@@ -83,7 +97,7 @@ def _last_published_run(snapshot: Path) -> str | None:
         with closing(connect()) as db:
             db.execute(f"ATTACH {literal(str(snapshot))} AS results (READ_ONLY); USE results")
             refuse_newer(int(get_meta(db, "format") or 0), snapshot)
-            return db.execute("SELECT arg_max(run_id, started_at) FROM runs").fetchall()[0][0]
+            return db.execute("SELECT arg_max(run_id, rowid) FROM runs").fetchall()[0][0]
     except duckdb.Error:
         return None
 
@@ -129,8 +143,11 @@ def _restore_journal(paths: SitePaths, db: DuckDBPyConnection) -> str:
     journal = Journal(paths)
     for table in journal_tables.TABLES:
         published = fetch(db, table.record, f"FROM {table.name}")
-        key = ("run_id",) if table is RUNS else tuple(table.column_names)
-        journal.add(table, *published, *journal.rows(table), replacing=key)
+        key, own = tuple(table.column_names), journal.rows(table)
+        if table is RUNS:  # Its order says which run is the latest, so old lines must not move.
+            key, known = ("run_id",), {run.run_id for run in published}
+            own = [run for run in own if run.run_id not in known]
+        journal.add(table, *published, *own, replacing=key)
     return (
         f"{paths.journal} was missing or out of date, and was restored from the published "
         "results. Labels and decisions made after the last published run may be lost."

@@ -87,7 +87,7 @@ def hardly_watched_lines(db: DuckDBPyConnection, tags: Mapping[str, TagRecord]) 
 
 def latest_run(paths: SitePaths) -> RunRecord | None:
     """The site's latest run. One that was killed is `interrupted`, though it could not say so."""
-    run = max(Journal(paths).rows(RUNS), key=lambda row: row.started_at, default=None)
+    run = Journal(paths).last(RUNS)
     if run and run.status == "running" and not is_locked(paths):
         return replace(run, status="interrupted")
     return run

@@ -78,6 +78,7 @@ def _remind(
         journal.remove(DELIVERIES, subject=subject)
     elif _FAILURE in site.notifications.events:
         same = journal.rows(DELIVERIES, subject=subject, body=cause)
-        if not any(now - row.entered_at < _REMIND_OF_FAILURE for row in same):
+        # One that seems to lie in the future was entered before the clock was put back.
+        if not any(abs(now - row.entered_at) < _REMIND_OF_FAILURE for row in same):
             standing = Delivery(status="standing", subject=subject, body=cause)
             journal.add(DELIVERIES, standing, message, replacing=("subject",))

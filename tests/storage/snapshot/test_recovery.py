@@ -2,7 +2,10 @@
 
 import shutil
 import sqlite3
+import sys
 from contextlib import closing
+from dataclasses import replace
+from datetime import timedelta
 
 import pytest
 from quick_gates import use_quick_gates
@@ -10,10 +13,11 @@ from sites import assert_same_tables, between, day, make_site, query, simulate, 
 
 from plantwatch.config import load_site
 from plantwatch.flows.chain import catch_up
+from plantwatch.models.errors import SettingsError
 from plantwatch.storage.database import connect, set_meta
 from plantwatch.storage.journal import Journal
 from plantwatch.storage.paths import SitePaths
-from plantwatch.storage.schema.journal_tables import LABELS, Label
+from plantwatch.storage.schema.journal_tables import LABELS, RUNS, Label
 from plantwatch.storage.version import FORMAT, StoreError
 
 DATA = simulate(5, interval="20min", fault=(3.5, 3.7))
@@ -169,3 +173,31 @@ def test_a_newer_store_is_refused_and_left_as_it_is(paths, part):
     with pytest.raises(StoreError, match=r"newer Plantwatch.*Upgrade"):
         run(paths)
     assert contents() == before
+
+
+def test_an_old_work_database_is_noticed_after_the_clock_was_put_back(history, paths):
+    Journal(paths).rewrite(RUNS, lambda r: replace(r, started_at=r.started_at + timedelta(30)))
+    run(paths)
+    old = shutil.copy(paths.database, paths.root / "old")
+    run(paths)
+    shutil.copy(old, paths.database)
+    assert "was older than the published results" in run(paths)
+
+
+def test_a_journal_from_a_backup_keeps_the_order_of_the_runs(history, paths):
+    before = [entry.run_id for entry in Journal(paths).rows(RUNS)]
+    shutil.copy(SitePaths(history / "backup").journal, paths.journal)
+    run(paths)
+    assert [entry.run_id for entry in Journal(paths).rows(RUNS)][:-1] == before
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows allows no such name")
+def test_a_question_mark_in_the_path_is_named_and_its_cure_works(paths, tmp_path):
+    before = tables(paths.root)
+    odd = SitePaths(paths.root.rename(tmp_path / "pump 3 (spare?)"))
+    with pytest.raises(SettingsError, match=r'Rename the folder "pump 3 \(spare\?\)"'):
+        run(odd)
+    assert_same_tables(tables(odd.root), before)
+    odd.store.symlink_to(odd.store.rename(tmp_path / "store"))
+    assert "restored" not in run(odd)
+    assert_same_tables(tables(odd.root), before)
