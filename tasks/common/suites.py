@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache
 from numbers import Real
 from typing import Any
 
@@ -14,6 +14,8 @@ import pandas as pd
 _BY_VALUE = ("be_between", "be_in_set", "be_null", "not_be_null", "be_equal")
 _PLAIN_KEYWORDS = {"column", "column_A", "column_B", "min_value", "max_value", "value_set"}
 _MOST_ROWS, _MOST_VERDICTS = 2_000, 20_000
+# Great Expectations has one current context, and threads that use it at once get wrong results.
+_ONE_AT_A_TIME = threading.Lock()
 _is_unexpected: dict[tuple[str, str], bool] = {}  # By expectation and value.
 
 
@@ -91,9 +93,10 @@ def _run(expectations: Sequence[Expectation], table: pd.DataFrame) -> list[Findi
     built = [each.build(position=position) for position, each in enumerate(expectations)]
     from great_expectations import ExpectationSuite
 
-    batch = _batch_definition(threading.get_ident()).get_batch({"dataframe": table})
-    suite = ExpectationSuite(name="gate", expectations=built)
-    results = batch.validate(suite, result_format="COMPLETE").results
+    with _ONE_AT_A_TIME:
+        batch = _batch_definition().get_batch({"dataframe": table})
+        suite = ExpectationSuite(name="gate", expectations=built)
+        results = batch.validate(suite, result_format="COMPLETE").results
     by_position = {result.expectation_config.meta["position"]: result for result in results}
     return [_finding(by_position[position]) for position in range(len(built))]
 
@@ -109,11 +112,9 @@ def _finding(result: Any) -> Finding:
     )
 
 
-@lru_cache(maxsize=1)
-def _batch_definition(thread: int) -> Any:
-    """Making a context costs as much as a small suite, but threads that share one get wrong
-    results. So it is kept until another thread asks.
-    """
+@cache
+def _batch_definition() -> Any:
+    """Making a context costs as much as a small suite, so there is one for the process."""
     import great_expectations as gx
     from great_expectations.data_context.types.base import (
         DataContextConfig,
