@@ -1,6 +1,7 @@
 """Real processes for tests: commands, servers and workers, all on loopback."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -28,6 +29,11 @@ def environment(folder, **more):
     return kept | {name: str(value) for name, value in own.items()}
 
 
+def heed_ctrl_c():
+    """A shell starts background jobs with SIGINT ignored, and their children would inherit that."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 @contextmanager
 def running(module, *words, env, log=None, cwd=None):
     """`python -m module words…`, ended with all that it started when the block is left."""
@@ -37,6 +43,7 @@ def running(module, *words, env, log=None, cwd=None):
             env=env,
             cwd=cwd,
             text=True,
+            preexec_fn=None if sys.platform == "win32" else heed_ctrl_c,
             stdout=file if log else subprocess.PIPE,
             stderr=file if log else subprocess.PIPE,
         )
