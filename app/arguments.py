@@ -1,13 +1,14 @@
 """Arguments that several commands share."""
 
 import sys
-from argparse import Action, ArgumentParser, Namespace
+from argparse import Action, ArgumentParser, ArgumentTypeError, Namespace
 from contextlib import suppress
 from typing import Any
 
 from ..config.fleet import refuse_fleet
 from ..storage.lock import user_name
 
+_PREFECT_PORT = 8766
 _SHARED_ACCOUNTS = ("root", "admin", "administrator", "system", "unknown")
 
 
@@ -16,6 +17,17 @@ def add_site(parser: ArgumentParser, *, or_fleet: bool = False) -> None:
     about = "the folder that holds site.toml" + (", or a fleet of such folders" if or_fleet else "")
     parser.add_argument(
         "site", metavar="SITE", action="store" if or_fleet else _OneSite, help=about
+    )
+
+
+def add_prefect_port(parser: ArgumentParser) -> None:
+    """Declare --prefect-port, for a command that stays running."""
+    parser.add_argument(
+        "--prefect-port",
+        type=_port,
+        default=_PREFECT_PORT,
+        metavar="N",
+        help=f"of Prefect's page on 127.0.0.1; any other if it is taken (default: {_PREFECT_PORT})",
     )
 
 
@@ -56,6 +68,12 @@ def add_date_order(parser: ArgumentParser) -> None:
             const=is_day_first,
             help=f"03/04/2024 in the file is in {month}",
         )
+
+
+def _port(text: str) -> int:
+    if not (text.isdecimal() and int(text) < 2**16):
+        raise ArgumentTypeError(f'"{text}" is no port. Give a number up to 65535.')
+    return int(text)
 
 
 class _OneSite(Action):

@@ -11,6 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from ..models.errors import PlantwatchError, SettingsError
+from ..tasks.common.process_end import end_process
 
 # Each names a module of `commands` with `add_arguments(parser)` and `run(arguments) -> int`.
 COMMANDS = {
@@ -55,7 +56,9 @@ def build_parser(chosen: str | None) -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
-    words = list(sys.argv[1:] if argv is None else argv) or ["--help"]
+    if argv is None:
+        return end_process(main(sys.argv[1:]))
+    words = list(argv) or ["--help"]
     for stream in (sys.stdout, sys.stderr):
         # Tag names and units may hold any letter, whatever the console's code page.
         if isinstance(stream, io.TextIOWrapper):

@@ -24,7 +24,7 @@ def watch(site: str, every: float = 60.0) -> None:
 
 
 def look(watched: WatchedSite) -> None:
-    """Take in what is new, score, alarm, publish and notify. Training is put off to a chore."""
+    """Take in what is new, score, alarm and publish. Training is put off to a chore."""
     run, is_first = watched.run, watched.is_first_look
     with recorded(is_first):
         ingested = ingest(run.site, run.store.db, connections=watched.connections)
@@ -32,7 +32,6 @@ def look(watched: WatchedSite) -> None:
         if watched.has_news(ingested):
             put_off = () if is_first else run.site.monitors
             _score_and_publish(watched, put_off=set(put_off), only_recent=not is_first)
-    watched.notify()
 
 
 def do_chore(watched: WatchedSite) -> None:
@@ -40,7 +39,6 @@ def do_chore(watched: WatchedSite) -> None:
     if waiting := watched.waiting_for_training:
         put_off = watched.run.site.monitors.keys() - {waiting[0]}
         _score_and_publish(watched, put_off=put_off, only_recent=True)
-        watched.notify()
     else:
         take_snapshot(watched)
 

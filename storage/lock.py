@@ -49,7 +49,8 @@ def writer_lock(paths: SitePaths, purpose: str) -> Iterator[None]:
         )
         yield
     finally:
-        holder.unlink(missing_ok=True)
+        with suppress(OSError):  # Or a watch would wait for its own lock from then on.
+            holder.unlink()
         lock.release()
 
 
@@ -58,7 +59,7 @@ def scheduler_lock(paths: SitePaths, command: str = "schedule") -> Iterator[None
     """Be the site's only `plantwatch schedule`, or `watch`. It keeps no run from starting."""
     paths.store.mkdir(exist_ok=True)
     try:
-        held = FileLock(paths.store / f"{command}-lock", timeout=0).acquire()
+        held = FileLock(paths.store / f"{command}-lock", timeout=0, thread_local=False).acquire()
     except Timeout:
         raise SiteBusyError(
             f"{paths.root} is served by another `plantwatch {command}`. Stop that one first."
@@ -69,13 +70,8 @@ def scheduler_lock(paths: SitePaths, command: str = "schedule") -> Iterator[None
 
 def is_locked(paths: SitePaths, *, patience: float = 0) -> bool:
     """Whether a run is going on. A writer waits longer than this look takes."""
-    if not paths.store.is_dir():  # Trying the lock would create it.
-        return False
     try:
-        with FileLock(paths.lock, timeout=patience):
-            return False
-    except Timeout:
-        return True
+        return _is_held(paths, patience)
     except OSError:  # Someone who may only read the site cannot try the lock.
         return _holder(paths).exists()
 
@@ -91,8 +87,19 @@ def is_wanted(paths: SitePaths) -> bool:
 
 def refuse_if_locked(paths: SitePaths) -> None:
     """Say who holds the lock, before the time is spent that a run needs to start."""
-    if is_locked(paths, patience=_PATIENCE_SECONDS) and not _who(paths).startswith(_A_WATCH):
-        raise _busy(paths)
+    with suppress(OSError):  # A lock that cannot be tried is the run's failure to report.
+        if _is_held(paths, _PATIENCE_SECONDS) and not _who(paths).startswith(_A_WATCH):
+            raise _busy(paths)
+
+
+def _is_held(paths: SitePaths, patience: float) -> bool:
+    if not paths.store.is_dir():  # Trying the lock would create it.
+        return False
+    try:
+        with FileLock(paths.lock, timeout=patience):
+            return False
+    except Timeout:
+        return True
 
 
 def _take_from_watch(paths: SitePaths, lock: FileLock) -> bool:

@@ -33,7 +33,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     """Write and run the demo site, and print what was found. Returns the exit status."""
     folder: Path = arguments.folder
-    session.boot()  # Prefect's server starts while the plant is simulated.
+    session.boot(None)  # Prefect's server starts while the plant is simulated.
     print(f"Simulating {DAYS} days of a wastewater works in {folder}", file=sys.stderr)
     planted = write_demo_site(folder)
     print("Running the nightly flow on its exports", file=sys.stderr)

@@ -5,7 +5,6 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import UTC, datetime
 
 import httpx
 from prefect import get_run_logger
@@ -14,11 +13,12 @@ from prefect.runtime import deployment
 from prefect.settings import get_current_settings
 
 from ...config import Site, load_site
+from ...models.errors import PlantwatchError
 from ...storage.lock import SiteBusyError
 from ...storage.schema.result_tables import CheckRecord
-from ...tasks.common.failure import explained, is_transient
+from ...tasks.common.failure import is_transient
 from ...tasks.common.gates import verdict
-from ...tasks.notify import report_failure, report_outcome
+from ...tasks.notify import Reporter
 from ...tasks.publish import RunSummary
 
 # Seconds before each retry. Someone is waiting at a command; nobody is at a deployment.
@@ -28,14 +28,16 @@ _DELAYS_AT_A_DEPLOYMENT = [60.0, 300.0, 900.0]
 
 def attempt(site: str, flow: str, chain: Callable[[Site], RunSummary]) -> RunSummary:
     """Call `chain` on the site in this folder, for the flow of this name, and notify of it."""
-    began, logger = datetime.now(UTC), get_run_logger()
+    logger, reporter = get_run_logger(), Reporter(site, flow)
     try:
-        settings, summary = _with_retries(site, chain)
-    except Exception as error:
-        for warning in report_failure(site, flow, error, began=began):
+        summary = _with_retries(reporter, chain)
+    except PlantwatchError:
+        for warning in reporter.warnings():
             logger.warning(warning)
+            print(warning, file=sys.stderr)
         raise
-    warnings = report_outcome(settings, flow)
+    reporter.send()
+    warnings = reporter.warnings()
     summary = summary.with_section("Notifications", warnings)
     (logger.warning if summary.exit_status or warnings else logger.info)("%s", summary)
     with suppress(httpx.HTTPError):  # The results are published; this is only their summary.
@@ -43,21 +45,22 @@ def attempt(site: str, flow: str, chain: Callable[[Site], RunSummary]) -> RunSum
     return summary
 
 
-def _with_retries(site: str, chain: Callable[[Site], RunSummary]) -> tuple[Site, RunSummary]:
+def _with_retries(reporter: Reporter, chain: Callable[[Site], RunSummary]) -> RunSummary:
     """Every stage can be repeated, so a retry is the same call and goes on where this one was.
 
     An enclosing task could retry too, but would keep each stage's result in memory to its end.
     """
-    delays = iter(_delays())
+    delays = _delays()
     while True:
         try:
-            with explained(site):
-                settings = load_site(site)
-                return settings, chain(settings)
-        except Exception as error:
+            with reporter.attempt(is_retried=bool(delays)):
+                reporter.site = load_site(reporter.paths.root)
+                return chain(reporter.site)
+        except PlantwatchError as error:
             may_pass = is_transient(error) or (isinstance(error, SiteBusyError) and deployment.id)
-            if not may_pass or (delay := next(delays, None)) is None:
+            if not (may_pass and delays):
                 raise
+            delay, *delays = delays
             get_run_logger().warning("%s Trying again in %g s.", error, delay)
             if not deployment.id:
                 print(f"{error}\nTrying again.", file=sys.stderr)

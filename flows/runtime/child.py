@@ -13,6 +13,7 @@ import psutil
 
 _PARENT = "PLANTWATCH_PARENT_PROCESS"
 _LOOK_EVERY_SECONDS = 1.0
+_GRACE_SECONDS = 20.0
 
 
 def start_child(
@@ -31,6 +32,15 @@ def start_child(
         text=True,
         **options,
     )
+
+
+def stop_child(child: subprocess.Popen[str], *, at_once: bool = False) -> None:
+    """Ask it to end, and kill it if it has not done so in time."""
+    with child:
+        child.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            child.wait(0 if at_once else _GRACE_SECONDS)
+        child.kill()
 
 
 def end_with_parent(clean_up: Callable[[], object] = lambda: None) -> None:

@@ -8,8 +8,8 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from ...config import Site
+from ...tasks.common.dask_executor import ClusterError, DaskExecutor
 from ...tasks.common.executor import Executor, on_threads, usable_cores
-from .dask_executor import ClusterError, DaskExecutor
 from .session import on_signal
 
 _CONNECT_SECONDS = 10

@@ -4,7 +4,10 @@ import os
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from datetime import timedelta
 from pathlib import Path
+
+RECORDS_KEPT = timedelta(days=30)
 
 _NO_TELEMETRY = {
     "DO_NOT_TRACK": "1",
@@ -17,6 +20,30 @@ _QUIET = {
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
     "PREFECT_LOGGING_HANDLERS_DEBUG_LEVEL": "CRITICAL",
 }
+# Plantwatch makes and starts the runs itself, so these would only look for work all day.
+_IDLE_SERVICES = (
+    *("SCHEDULER", "LATE_RUNS", "FOREMAN", "PAUSE_EXPIRATIONS", "REPOSSESSOR"),
+    *("CLEANUP_RECONCILER", "CANCELLATION_CLEANUP", "TRIGGERS"),
+)
+
+
+def for_server(scratch: Path, *, keeps_records: bool) -> dict[str, str]:
+    """The settings of a private server, which may write to the folder `scratch`."""
+    settings = {
+        "DATABASE_MIGRATE_ON_START": "false",
+        "REGISTER_BLOCKS_ON_START": "false",
+        "MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
+        "UI_ENABLED": str(keeps_records),
+        "UI_API_URL": "/api",
+        "UI_STATIC_DIRECTORY": str(scratch / "page"),
+        "UI_SHOW_PROMOTIONAL_CONTENT": "false",
+        "SERVICES_DB_VACUUM_ENABLED": "events,flow_runs",
+        "SERVICES_DB_VACUUM_RETENTION_PERIOD": f"{RECORDS_KEPT.total_seconds():.0f}",
+        "SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "100",
+        "SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "2",
+        **{f"SERVICES_{name}_ENABLED": "false" for name in _IDLE_SERVICES},
+    }
+    return {"PREFECT_HOME": str(scratch)} | {f"PREFECT_SERVER_{k}": v for k, v in settings.items()}
 
 
 def turn_telemetry_off() -> None:

@@ -1,8 +1,9 @@
 """How commands run the flows. What can be refused without Prefect is refused before it starts."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeAlias
@@ -16,10 +17,11 @@ from ...models.errors import PlantwatchError
 from ...storage.lock import refuse_if_locked, scheduler_lock
 from ...storage.paths import SitePaths
 from ...tasks.common.failure import explained
-from ...tasks.notify import report_failure
+from ...tasks.common.output import tolerant_output
+from ...tasks.notify import Reporter
 from .parameters import check_dask_address, parse_period
+from .private_server import Records
 from .session import prefect_session
-from .temporary_server import ServerError
 
 if TYPE_CHECKING:
     from ...tasks.publish import RunSummary
@@ -38,6 +40,7 @@ def nightly(site: str | Path) -> "RunSummary":
     return ending
 
 
+@tolerant_output()
 def run_each(
     flow: Literal["nightly", "retrain"], sites: Sequence[Path], option: str | None, report: Report
 ) -> None:
@@ -64,6 +67,7 @@ def run_each(
             report(site, ending)
 
 
+@tolerant_output()
 def backfill(
     sites: Sequence[str | Path],
     start: str | None = None,
@@ -85,11 +89,15 @@ def backfill(
             return failure.outcomes, failure
 
 
-def schedule(sites: Sequence[Path], cron: str | None, report: Report) -> None:
-    """Serve the nightly flow of each site that can be, until interrupted. Returns if none can."""
+@tolerant_output()
+def schedule(folder: str | Path, cron: str | None, port: int, report: Report) -> None:
+    """Serve the nightly flow of a site, or of each site of a fleet that can be, until interrupted.
+
+    Returns if none can. `port` is that of the private Prefect server's page.
+    """
     cron, served = check_cron(cron) if cron is not None else None, {}
     with ExitStack() as stack:
-        for site in sites:
+        for site in sites_of(folder):
             try:
                 with explained(site):
                     settings = load_for_service(site)
@@ -98,13 +106,16 @@ def schedule(sites: Sequence[Path], cron: str | None, report: Report) -> None:
             except PlantwatchError as error:
                 report(site, error)
         if served:
-            server = stack.enter_context(prefect_session(".schedule"))
+            stack.enter_context(_told("nightly", list(served)))
+            records = _records(folder, "schedule", port)
+            server = stack.enter_context(prefect_session(".schedule", records=records))
             from .schedule import serve
 
             serve(served, cron, server)
 
 
-def watch(folder: str | Path, every: timedelta) -> None:
+@tolerant_output()
+def watch(folder: str | Path, every: timedelta, port: int) -> None:
     """Watch a site or a fleet until stopped. Sites that cannot start are refused, unless others of
     their fleet can: the watch then says what is wrong with them, and takes them up once mended."""
     sites, errors = sites_of(folder), []
@@ -119,7 +130,7 @@ def watch(folder: str | Path, every: timedelta) -> None:
     if len(errors) == len(sites):
         raise errors[0]
     path = _absolute(folder)
-    with _session("watch", [_absolute(site) for site in sites]):
+    with _session("watch", [_absolute(site) for site in sites], _records(folder, "watch", port)):
         from ..watch import watch as flow
 
         flow(path, every.total_seconds())
@@ -138,12 +149,8 @@ def load_for_service(site: str | Path) -> Site:
 
 def check(site: str | Path, flow: str) -> Site:
     """The site's settings, if they are right and no other run holds it."""
-    try:
-        with explained(site):
-            settings = load_site(site)
-    except PlantwatchError as error:
-        report_failure(site, flow, error)  # Under cron, nobody sees the screen.
-        raise
+    with _told(flow, [site]):
+        settings = load_site(site)
     refuse_if_locked(SitePaths.of(settings.folder))
     return settings
 
@@ -158,15 +165,28 @@ def _check_option(flow: str, option: str | None, settings: Site) -> None:
 
 
 @contextmanager
-def _session(flow: str, sites: Sequence[str | Path]) -> Iterator[None]:
-    with ExitStack() as stack:
-        try:
-            stack.enter_context(prefect_session(f"..{flow}", "great_expectations"))
-        except ServerError as error:
-            for site in sites:
-                report_failure(site, flow, error)
-            raise
+def _session(flow: str, sites: Sequence[str], records: Records | None = None) -> Iterator[None]:
+    with _told(flow, sites), prefect_session(f"..{flow}", "great_expectations", records=records):
         yield
+
+
+@contextmanager
+def _told(flow: str, sites: Sequence[str | Path]) -> Iterator[None]:
+    """Send a failure of the block to these sites' people, as nobody may see the screen."""
+    began = datetime.now(UTC)
+    try:
+        with explained(sites[0]):
+            yield
+    except PlantwatchError as error:
+        for reporter in (reporters := [Reporter(site, flow) for site in sites]):
+            reporter.fail(error, began)
+        for warning in (line for reporter in reporters for line in reporter.warnings()):
+            print(warning, file=sys.stderr)
+        raise
+
+
+def _records(folder: str | Path, command: str, port: int) -> Records:
+    return Records(SitePaths.of(_absolute(folder)).store / f"prefect-{command}", port)
 
 
 def _absolute(site: str | Path) -> str:

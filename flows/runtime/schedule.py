@@ -9,7 +9,7 @@ import sys
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from hashlib import sha256
 from re import findall
 from typing import Any, Self
@@ -33,44 +33,35 @@ from ...storage.journal import Journal
 from ...storage.paths import SitePaths
 from ...storage.schema.journal_tables import RUNS
 from ...tasks.common.network import users_environment
-from ...tasks.notify import report_failure, send_handover
+from ...tasks.common.turns import Turns
+from ...tasks.notify import Reporter, send_handover
 from ..nightly import nightly
-from .child import start_child
-from .temporary_server import TemporaryServer
+from .child import start_child, stop_child
+from .private_server import PrivateServer, ServerError
 
 _LOOK_EVERY_SECONDS = 5.0
 _REST_FOR_EACH_SITE = 0.25  # Seconds, so that asking about a large fleet does not fill a core.
-_GRACE_SECONDS = 20.0
+_HEAD_START_SECONDS = 30.0
+_MOST_DELAY = timedelta(minutes=1)  # Of a run that waits for the server, before people are told.
+_TELL_EVERY = timedelta(hours=1)  # A message that has arrived is not sent again that day.
 
 
-def serve(sites: Mapping[str, Site], cron: str | None, server: TemporaryServer | None) -> None:
-    """Run the sites, given by path, one at a time as they come due, until interrupted.
+def serve(sites: Mapping[str, Site], cron: str | None, server: PrivateServer | None) -> None:
+    """Run the sites, given by path, as they come due, until interrupted.
 
-    `cron` takes the place of each site's own. `server` is the temporary one, if that is in use.
+    `cron` takes the place of each site's own. `server` is the private one, if that is in use.
     """
     with get_client(sync_client=True) as client, ExitStack() as stack:
         schedulers = [
             stack.enter_context(Scheduler(client, path, site, cron, len(sites) > 1).deployed())
             for path, site in sites.items()
         ]
-        is_answering = True
+        stack.callback((turns := Turns(_HEAD_START_SECONDS)).interrupt)
         while True:
-            try:
-                for scheduler in schedulers:
-                    with suppress(ObjectNotFound):  # A run or its deployment was deleted just now.
-                        scheduler.start_what_is_due()
-                if not is_answering:
-                    _say(schedulers[0].site, "The Prefect server answers again.")
-                is_answering = True
-            except httpx.HTTPError as error:
-                if server:
-                    server.check_alive()
-                if is_answering:
-                    message = f"The Prefect server does not answer ({error}). Waiting for it."
-                    _say(schedulers[0].site, message)
-                is_answering = False
             for scheduler in schedulers:
-                scheduler.hand_over()
+                turns.start(scheduler, scheduler.attend)
+            if server and not turns.busy:
+                server.check_alive()
             time.sleep(max(_LOOK_EVERY_SECONDS, _REST_FOR_EACH_SITE * len(sites)))
 
 
@@ -83,16 +74,18 @@ class Scheduler:
         self.client, self.path, self.site = client, path, site
         self.cron, self.prefix = cron or site.schedule.cron, f"{site.name}: " * is_in_fleet
         self.due, self.looked_at = self._cron_time(), datetime.now(UTC)
+        self.reporter, self.is_answering = Reporter(path, "nightly", site), True
+        self.owed = self.due  # When the first run was due that has not yet been started.
 
     @contextmanager
     def deployed(self) -> Iterator[Self]:
         """Afterwards the deployment is paused, which shows that nobody serves it."""
         self.deployment = self._deploy()
         try:
-            _say(self.site, f'Serving {self.site.name} at "{self.cron}". {self._next()}')
+            self._say(f'Serving {self.site.name} at "{self.cron}". {self._next()}')
             if self._is_behind():
                 self._say("The last scheduled time has had no run, so one starts now.")
-                self.due = datetime.now(UTC)
+                self.due = self.owed = datetime.now(UTC)
             yield self
         finally:
             with suppress(httpx.HTTPError, ObjectNotFound, ValueError):
@@ -116,9 +109,28 @@ class Scheduler:
             runs = Journal(SitePaths.of(self.site.folder)).rows(RUNS)
         except PlantwatchError:  # The run will say what is wrong, and notify of it.
             return True
-        return not any(
-            run.started_at >= last_due and run.status in ("done", "set_aside") for run in runs
-        )
+        done = [run.started_at for run in runs if run.status in ("done", "set_aside")]
+        return not (done and last_due <= done[-1] <= datetime.now(UTC))
+
+    def attend(self) -> None:
+        """Do what is due. A run that cannot start for lack of the server is a failure too."""
+        began, self.due = datetime.now(UTC), min(self.due, self._cron_time())  # Clocks go back.
+        try:
+            with suppress(ObjectNotFound):  # A run or its deployment was deleted just now.
+                self.start_what_is_due()
+            if not self.is_answering:
+                self._say("The Prefect server answers again.")
+            self.is_answering = True
+        except httpx.HTTPError as error:
+            if self.is_answering:
+                self._say(f"The Prefect server does not answer ({error}). Waiting for it.")
+            self.is_answering = False
+            if began > self.owed + _MOST_DELAY:
+                self.owed = began + _TELL_EVERY
+                self._fail(
+                    ServerError("The run waits, as the Prefect server does not answer."), began
+                )
+        self.hand_over()
 
     def hand_over(self) -> None:
         """A handover is due between runs too."""
@@ -150,10 +162,13 @@ class Scheduler:
             [self.deployment], scheduled_before=datetime.now(UTC)
         ):
             self._take(run.id)
+        self.owed = self.due
 
     def _take(self, run: UUID) -> None:
         if self.client.set_flow_run_state(run, Pending()).status == SetStateStatus.ACCEPT:
             self._say("Running.")
+            self.reporter.forget("run")
+            self.owed = self.due
             self._run(run)
             self._say(self._next())
 
@@ -166,15 +181,26 @@ class Scheduler:
         try:
             is_cancelled = self._wait(child, run)
         finally:
-            _stop(child)
+            stop_child(child)
+        try:
+            self.reporter.site = load_site(self.path)
+        except (PlantwatchError, OSError) as error:  # Then the run did not know whom to tell.
+            self._fail(error, began)
         if is_cancelled:
             self.client.set_flow_run_state(run, Cancelled(), force=True)
             self._say("The run was cancelled on the Prefect server.")
-        elif self._state_of(run) not in TERMINAL_STATES:
+            return
+        with suppress(httpx.HTTPError):  # Without the server, the exit status has to tell.
+            if self._state_of(run) in TERMINAL_STATES:
+                return
+        if child.returncode:
             message = f"The run's process ended early, with status {child.returncode}."
+            self._fail(PlantwatchError(message), began)
             self.client.set_flow_run_state(run, Crashed(message=message), force=True)
-            warnings = report_failure(self.path, "nightly", PlantwatchError(message), began=began)
-            self._say(" ".join([message, *warnings]))
+
+    def _fail(self, error: Exception, began: datetime) -> None:
+        self.reporter.fail(error, began)
+        self._say(" ".join([str(error), *self.reporter.warnings()]))
 
     def _wait(self, child: subprocess.Popen[str], run: UUID) -> bool:
         """Whether someone cancelled the run before it ended."""
@@ -196,18 +222,5 @@ class Scheduler:
         return f"Next run: {self.due.astimezone(ZoneInfo(self.site.timezone)):%Y-%m-%d %H:%M %Z}."
 
     def _say(self, message: str) -> None:
-        _say(self.site, self.prefix + message)
-
-
-def _say(site: Site, message: str) -> None:
-    now = datetime.now(ZoneInfo(site.timezone))
-    print(f"{now:%Y-%m-%d %H:%M:%S} {message}", file=sys.stderr, flush=True)
-
-
-def _stop(child: subprocess.Popen[str]) -> None:
-    child.terminate()
-    try:
-        child.wait(_GRACE_SECONDS)
-    except subprocess.TimeoutExpired:
-        child.kill()
-        child.wait()
+        now = datetime.now(ZoneInfo(self.site.timezone))
+        print(f"{now:%Y-%m-%d %H:%M:%S} {self.prefix}{message}", file=sys.stderr, flush=True)

@@ -4,10 +4,13 @@ import sys
 from uuid import UUID
 
 from ...models.errors import PlantwatchError
+from ...tasks.common.output import tolerant_output
+from ...tasks.common.process_end import end_process
 from .child import end_with_parent
 from .session import prefect_session
 
 
+@tolerant_output()
 def main(run_id: UUID) -> int:
     """Carry out the flow run with this id. Returns the exit status."""
     try:
@@ -31,4 +34,4 @@ def main(run_id: UUID) -> int:
 
 if __name__ == "__main__":
     end_with_parent()
-    sys.exit(main(UUID(sys.argv[1])))
+    sys.exit(end_process(main(UUID(sys.argv[1]))))

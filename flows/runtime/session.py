@@ -1,11 +1,11 @@
 """Gets Prefect ready in this process: quiet, and pointed at a server that answers."""
 
-import asyncio
 import atexit
 import gc
 import os
 import re
 import signal
+import sys
 import threading
 import warnings
 from collections.abc import Iterator
@@ -18,13 +18,14 @@ from urllib.request import proxy_bypass
 
 from ...models.errors import SettingsError
 from ...tasks.common.network import reach_directly, users_network
+from ...tasks.common.process_end import leave_without_waiting
 from ...tasks.common.stage import recorded
 from . import environment
+from .private_server import PrivateServer, Records, ServerError
 from .process_settings import tune_process
-from .temporary_server import ServerError, TemporaryServer
 
 _PATIENCE_SECONDS = 60.0
-_OWN_PATIENCE_SECONDS = 2.0  # Nobody looks at the temporary server's records.
+_TEMPORARY_PATIENCE_SECONDS = 2.0  # Nobody looks at records that are not kept.
 _CURE = (
     "Start it, or correct PREFECT_API_URL in the environment or in the Prefect profile. "
     "Without that setting Plantwatch needs no server."
@@ -32,11 +33,11 @@ _CURE = (
 
 
 @cache
-def boot() -> TemporaryServer | None:
-    """Start the temporary server in the background, unless the environment names another.
+def boot(records: Records | None) -> PrivateServer | None:
+    """Start the private server in the background, unless the environment names another.
 
     It lasts as long as the process. To learn whether a profile names a server takes the import
-    of Prefect, which is time that the temporary one has better spent booting.
+    of Prefect, which is time that the private one has better spent booting.
     """
     tune_process()
     environment.keep_prefect_quiet()
@@ -44,19 +45,21 @@ def boot() -> TemporaryServer | None:
     environment.provide_a_home()
     if os.environ.get("PREFECT_API_URL"):
         return None
-    server = TemporaryServer()
+    server = PrivateServer(records)
     atexit.register(server.stop)
     return server
 
 
 @contextmanager
-def prefect_session(*modules: str) -> Iterator[TemporaryServer | None]:
-    """Flows called in the block use the configured server, or the temporary one that it yields.
+def prefect_session(
+    *modules: str, records: Records | None = None
+) -> Iterator[PrivateServer | None]:
+    """Flows called in the block use the configured server, or the private one that it yields.
 
-    `modules` are imported while the server boots. The temporary server keeps no task runs, so
-    stages do not spend their time on reporting to it.
+    `modules` are imported while the server boots. A private server without `records` keeps no task
+    runs, so stages do not spend their time on reporting to it.
     """
-    server = boot()
+    server = boot(records)
     # A service manager's stop is to be as orderly as Ctrl-C.
     with (
         on_signal(signal.SIGTERM, signal.default_int_handler),
@@ -78,12 +81,18 @@ def prefect_session(*modules: str) -> Iterator[TemporaryServer | None]:
         import httpx
         from prefect import settings
 
-        own = server.client_settings if server else {}
+        from .pruning import start_pruning
+
+        own = server.client_settings() if server else {}
         try:
             with (
                 settings.temporary_settings({getattr(settings, k): v for k, v in own.items()}),
-                recorded(server is None),
+                recorded(server is None or records is not None),
             ):
+                if server and records:
+                    start_pruning()
+                    where = f"{server.address}/ (its password is in {server.password_file})"
+                    print(f"Prefect's page: {where}", file=sys.stderr, flush=True)
                 yield server
         except httpx.HTTPError as error:
             raise ServerError(
@@ -91,7 +100,7 @@ def prefect_session(*modules: str) -> Iterator[TemporaryServer | None]:
                 "The run may have finished all the same; `plantwatch status` tells."
             ) from error
         finally:
-            _send_what_is_queued(_OWN_PATIENCE_SECONDS if server else _PATIENCE_SECONDS)
+            _send_what_is_queued(server)
 
 
 @contextmanager
@@ -156,19 +165,15 @@ def _check_server(address: str | None) -> None:
         raise ServerError(f"{_named(address)} cannot be reached: {error}\n{_CURE}") from error
 
 
-def _send_what_is_queued(seconds: float) -> None:
-    """Prefect would wait for its logs and events at exit: for hours, if the server is gone."""
+def _send_what_is_queued(server: PrivateServer | None) -> None:
+    """Prefect would wait for the rest at exit: for hours, if the server is gone."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
+    seconds = _TEMPORARY_PATIENCE_SECONDS if server and not server.records else _PATIENCE_SECONDS
     drained: list[Any] = [worker.drain_all(seconds) for worker in (EventsWorker, APILogWorker)]
     if any(waited.not_done for waited in drained):
-        from prefect._internal.concurrency.threads import get_global_loop
-
-        loop = get_global_loop().loop
-        for task in asyncio.all_tasks(loop):
-            if loop and getattr(task.get_coro(), "__name__", None) == "_run":  # A queue's task.
-                loop.call_soon_threadsafe(task.cancel)
+        leave_without_waiting(server.stop if server else lambda: None)
 
 
 def _named(address: str | None) -> str:

@@ -20,7 +20,7 @@ from ...storage.snapshot.recovery import open_store
 from ...tasks.common.alarm_history import Episodes
 from ...tasks.common.case_history import CaseHistory, read_history
 from ...tasks.common.executor import one_blas_thread
-from ...tasks.common.failure import explained, hold_reserve
+from ...tasks.common.failure import explained
 from ...tasks.common.gates import warning
 from ...tasks.common.own_suites import OwnSuite, load_own_suites
 from ...tasks.common.work_store import WorkStore
@@ -66,7 +66,6 @@ def open_run(
                 closing(WorkStore(db)) as store,
             ):
                 yield SiteRun(site, store, journal, own_suites, entry, seen, warnings)
-        hold_reserve(paths)
 
 
 def _already_seen(db: DuckDBPyConnection, journal: Journal, paths: SitePaths) -> CaseHistory:

@@ -1,13 +1,12 @@
 """One site under a watch: held open from tick to tick, with the last settings that worked."""
 
 import time
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Self
-from uuid import uuid4
 
 from ...config import Site, load_site
 from ...models.errors import PlantwatchError, SettingsError
@@ -30,13 +29,11 @@ from ...tasks.common.gates import failures, stopped_monitors, warning
 from ...tasks.common.health import SETTINGS_WORK
 from ...tasks.common.own_suites import OwnSuite, load_own_suites
 from ...tasks.ingest import Connections, Ingested
-from ...tasks.notify import log_failure, notify, report_failure
-from ...tasks.publish import Monitored, RunSummary
+from ...tasks.notify import Reporter
+from ...tasks.publish import Monitored, RunSummary, WatchLog
 from .site_run import SiteRun, open_run
-from .watch_log import WatchLog
 
 _RETRY_SECONDS = 3_600.0  # For a monitor that a gate stopped, and for settings that were refused.
-_FAILURES_TO_NOTIFY = 2  # In a row: the next tick is the retry.
 
 
 @dataclass(frozen=True)
@@ -45,22 +42,12 @@ class _Settings:
     own_suites: Mapping[str, OwnSuite]
 
 
-@dataclass
-class _Outage:
-    """Ticks that failed in a row. All after the first share a line of the run log."""
-
-    error: PlantwatchError
-    began: datetime
-    run_id: str
-    count: int = 0
-
-
 class WatchedSite:
     """The site in `folder`. Its lock, database and models are held from one snapshot to the next,
     unless a tick fails or another run asks for them."""
 
     def __init__(self, folder: Path, log: WatchLog) -> None:
-        self.paths, self.log = SitePaths.of(folder), log
+        self.paths, self.log, self.reporter = SitePaths.of(folder), log, Reporter(folder, "watch")
         self.connections, self.is_first_look = Connections(), True
         self.ingested, self.monitored = Ingested([], has_changed=False), Monitored()
         self._run: SiteRun | None = None
@@ -70,7 +57,6 @@ class WatchedSite:
         self._good: _Settings | None = None  # The last with which results were published.
         self._refused: tuple[_Settings, SettingsError, float] | None = None
         self._problem: str | None = None  # Why the settings on disk are not in use.
-        self._outage: _Outage | None = None
         self._basis: object = None  # What stopped monitors were last tried with.
         self._entries: object = None
         self._tried_at, self._summary = time.monotonic(), None
@@ -106,8 +92,7 @@ class WatchedSite:
 
         If those cannot be used, the last good ones are. Nothing but an interruption is raised.
         """
-        began = datetime.now(UTC)
-        try:
+        with self._attempt("look"):
             settings = self._load()
             try:
                 self._do(work, settings)
@@ -116,20 +101,16 @@ class WatchedSite:
                     raise
                 self._refused = settings, error, time.monotonic()
                 self._do(work, settings := self._load())
-        except PlantwatchError as error:
-            self._note_failure(error, began)
-        else:
-            self._good, self.is_first_look, self._outage = settings, False, None
-            self.log.note_trouble(None)
+            self._good, self.is_first_look = settings, False
+            if "chore" in self.reporter.failing and self._run and not self.has_chore:
+                self.reporter.forget("chore")
+        self.give_way()
 
     def attend(self, work: Callable[[Self], None]) -> None:
         """Do `work` on the site as the last look left it. Only an interruption is raised."""
-        began = datetime.now(UTC)
-        try:
-            if self._run and self._good:
+        if self._run and self._good:
+            with self._attempt("chore"):
                 self._do(work, self._good)
-        except PlantwatchError as error:
-            self._note_failure(error, began)
 
     def has_news(self, ingested: Ingested) -> bool:
         """Whether the readings, the settings or people's entries differ from those published."""
@@ -155,12 +136,6 @@ class WatchedSite:
         """Keep the monitors for the next pass, and say what is new."""
         self.log.note_published(self.run.site, summary, self.monitored, monitored)
         self.monitored, self._summary = replace(monitored, checks=list(summary.checks)), summary
-
-    def notify(self) -> None:
-        """Send what is new and what is owed, and call the heartbeat."""
-        store = self.run.store
-        db = store.db if store.is_open else None
-        self.log.note_undelivered(notify(self.run.site, published=db))
 
     def give_way(self) -> None:
         """Let go of the site if another run waits for it. The next look takes it back."""
@@ -204,12 +179,29 @@ class WatchedSite:
         self._problem = None
         return settings
 
+    @contextmanager
+    def _attempt(self, work: str) -> Iterator[None]:
+        """Do the block, and notify of what came of it. The next tick is the retry."""
+        try:
+            with self.reporter.attempt(work, is_retried=work not in self.reporter.failing):
+                yield
+        except SiteBusyError as error:
+            self.log.note_trouble(f"{str(error).partition('. ')[0]}. The watch waits for it.")
+        except PlantwatchError as error:
+            self.log.note_trouble(f"{error}\nThe watch tries again at each tick.")
+        else:
+            self.reporter.send(self._run.store.db if self._run else None)
+            if not self.reporter.failing:
+                self.log.note_trouble(None)
+
     def _do(self, work: Callable[[Self], None], settings: _Settings) -> None:
         """A failure closes the site, as the memory of the monitors may no longer match it."""
+        self.reporter.site = settings.site
         try:
             with explained(self.paths.root), self._held as held:
                 run = self._run or self._open(held, settings)
                 self._run = replace(run, site=settings.site, own_suites=settings.own_suites)
+                self.paths.database.stat()  # An open file outlives a share that is lost.
                 work(self)
                 if run.store.is_open:
                     self._held = held.pop_all()
@@ -223,7 +215,7 @@ class WatchedSite:
         if not self._is_claimed:
             self._claim.enter_context(scheduler_lock(self.paths, "watch"))
             self._is_claimed = True
-        run_id = self._outage.run_id if self._outage else None
+        run_id = self.reporter.failed_run_id
         opened = open_run(settings.site, "watch", own_suites=settings.own_suites, run_id=run_id)
         run, kept = held.enter_context(opened), self.monitored
         if not self.is_first_look:  # A tick's queries are too small to be worth sharing out.
@@ -238,25 +230,6 @@ class WatchedSite:
         self._run = None
         with suppress(PlantwatchError):  # The next look meets it again.
             self._held.close()
-
-    def _note_failure(self, error: PlantwatchError, began: datetime) -> None:
-        if isinstance(error, SiteBusyError):
-            self.log.note_trouble(f"{str(error).partition('. ')[0]}. The watch waits for it.")
-            return
-        self.log.note_trouble(f"{error}\nThe watch tries again at each tick.")
-        # The first error stands for all, so that one whose words vary is not sent every minute.
-        outage = self._outage = self._outage or _Outage(error, began, uuid4().hex)
-        outage.count += 1
-        if outage.count == 1:
-            log_failure(self.paths, "watch", error, began)
-        if outage.count >= _FAILURES_TO_NOTIFY:
-            if self._good:
-                warnings = notify(self._good.site, failure=outage.error)
-            else:
-                warnings = report_failure(
-                    self.paths.root, "watch", outage.error, began=outage.began
-                )
-            self.log.note_undelivered(warnings)
 
 
 def _verdicts(ingested: Ingested) -> list[tuple[str, str, str | None]]:

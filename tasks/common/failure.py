@@ -3,6 +3,7 @@
 import ctypes
 import errno
 import os
+import shutil
 import sys
 import traceback
 from collections.abc import Iterator
@@ -79,9 +80,10 @@ def explained(site: str | Path) -> Iterator[None]:
 
 def hold_reserve(paths: SitePaths) -> None:
     """Keep a little of the disk, to give back when it is full: the run log and the notifications
-    need room to say so."""
+    need room to say so. It is taken only if it leaves them some."""
     with suppress(OSError):
-        if not _reserve(paths).exists() or _reserve(paths).stat().st_size < _RESERVE_BYTES:
+        is_held = _reserve(paths).exists() and _reserve(paths).stat().st_size >= _RESERVE_BYTES
+        if not is_held and shutil.disk_usage(paths.store).free > 2 * _RESERVE_BYTES:
             _reserve(paths).write_bytes(os.urandom(_RESERVE_BYTES))  # Zeros might be compressed.
 
 

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from urllib.request import getproxies
 
+from .shared_block import shared_by_threads
+
 _USERS_OWN: dict[str, str | None] = {}  # The variables that were changed, as they were.
 
 
@@ -24,6 +26,7 @@ def reach_directly(*hosts: str) -> None:
             _USERS_OWN.setdefault(name, value)
 
 
+@shared_by_threads
 @contextmanager
 def users_network() -> Iterator[None]:
     """Within the block, the user's own proxy and bypass list hold, and the system's certificate

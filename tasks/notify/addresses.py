@@ -9,6 +9,7 @@ import ssl
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from copy import copy
 from dataclasses import dataclass
 from hashlib import sha256
@@ -16,6 +17,7 @@ from typing import Any
 
 from ..common.failure import causes_of
 from ..common.network import users_network
+from ..common.shared_block import shared_by_threads
 
 _VARIABLE = re.compile(r"\$\{([^}]*)\}")
 _LOGGERS_THAT_QUOTE_ADDRESSES = ("apprise", "urllib3", "requests_oauthlib", "oauthlib")
@@ -131,11 +133,10 @@ def _cause_of(error: BaseException | None) -> str | None:
     return None
 
 
-class _Log(logging.Handler):
+class _Log:
     """Apprise returns no error, but logs while it handles one."""
 
     def __init__(self) -> None:
-        super().__init__()
         self._causes: list[str] = []
         self._earlier = sys.exception()  # Being handled by our own caller.
 
@@ -149,16 +150,35 @@ class _Log(logging.Handler):
         return self._causes[-1] if self._causes else "could not be reached"
 
 
+_CURRENT_LOG = ContextVar[_Log]("log")
+
+
+class _Relay(logging.Handler):
+    """Hands a record to the log of the call that made it, as several may be under way."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if log := _CURRENT_LOG.get(None):
+            log.emit(record)
+
+
 @contextmanager
 def _withheld_logs() -> Iterator[_Log]:
     """Keep these libraries' records from every handler, Prefect's included."""
-    log, loggers = _Log(), [logging.getLogger(name) for name in _LOGGERS_THAT_QUOTE_ADDRESSES]
+    _CURRENT_LOG.set(log := _Log())
+    with _relayed_logs():
+        yield log
+
+
+@shared_by_threads
+@contextmanager
+def _relayed_logs() -> Iterator[None]:
+    loggers = [logging.getLogger(name) for name in _LOGGERS_THAT_QUOTE_ADDRESSES]
     before = [(logger.handlers, logger.propagate, logger.level) for logger in loggers]
     for logger in loggers:
-        logger.handlers, logger.propagate = [log], False
+        logger.handlers, logger.propagate = [_Relay()], False
         logger.setLevel(logging.DEBUG)
     try:
-        yield log
+        yield
     finally:
         for logger, (handlers, propagate, level) in zip(loggers, before, strict=True):
             logger.handlers, logger.propagate = handlers, propagate

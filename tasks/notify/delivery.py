@@ -2,7 +2,10 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from datetime import datetime, timedelta
+
+from filelock import FileLock
 
 from ...config.notifications import Notifications
 from ...storage.journal import Journal
@@ -11,34 +14,46 @@ from ..common.wording import counted
 from .addresses import AddressError, check_variables, digest_of, recipients_of
 
 _GIVE_UP_AFTER = timedelta(days=14)
+_LOCK_WAIT_SECONDS = 300
 _PATIENCE_SECONDS = 20  # Spent on failures at one address, before the rest waits for the next run.
 
 
-def deliver(settings: Notifications, journal: Journal, now: datetime) -> list[str]:
-    """Send each owed message to every address that has not had it. Returns warnings.
+def deliver_to(number: int, settings: Notifications, journal: Journal, now: datetime) -> list[str]:
+    """Send the address of this number, from 1, each owed message that it lacks. Returns warnings.
 
     A message stays owed until all of today's addresses have it, so one whose spelling was
     corrected gets what it missed.
     """
-    owed, warnings = journal.rows(DELIVERIES, status="owed"), []
     urls = [url.get_secret_value() for url in settings.urls]
-    for number, url in enumerate(urls, 1):
-        if problems := _send(url, _missed(journal, owed, digest_of(url)), journal):
-            waiting = len(_missed(journal, owed, digest_of(url)))
-            again = f" {counted(waiting, 'message')} will be tried again next run." * bool(waiting)
-            warnings.append(f"Notification address {number} {'; '.join(problems)}.{again}")
+    url, owed, warnings = urls[number - 1], journal.rows(DELIVERIES, status="owed"), []
+    target = digest_of(url)
+    with ExitStack() as stack:
+        if owed:
+            with suppress(OSError):  # Better a message twice than none from a disk that has failed.
+                lock = journal.path.with_name(f"sending-{target}-lock")
+                if lock.parent.is_dir():
+                    stack.enter_context(FileLock(lock, timeout=_LOCK_WAIT_SECONDS))
+        problems = _send(url, _missed(journal, owed, target), journal)
+    missed = _missed(journal, owed, target)
+    if problems:
+        again = f" {counted(len(missed), 'message')} will be tried again next run." * bool(missed)
+        warnings.append(f"Notification address {number} {'; '.join(problems)}.{again}")
     unfinished = {each for url in urls for each in _missed(journal, owed, digest_of(url))}
     for message in owed:
-        if message not in unfinished or now - message.entered_at > _GIVE_UP_AFTER:
-            journal.remove(DELIVERIES, subject=message.subject)
-            if message in unfinished:
-                warnings.append(f'Gave up on "{message.title}" after {_GIVE_UP_AFTER.days} days.')
+        is_given_up = message in missed and now - message.entered_at > _GIVE_UP_AFTER
+        is_over = is_given_up or message not in unfinished
+        if is_over and journal.remove(DELIVERIES, subject=message.subject) and is_given_up:
+            warnings.append(f'Gave up on "{message.title}" after {_GIVE_UP_AFTER.days} days.')
     return warnings
 
 
 def _missed(journal: Journal, messages: Sequence[Delivery], target: str) -> list[Delivery]:
+    """Receipts are read first, as another sender removes them with a message that is done."""
+    if not messages:
+        return []
     sent = {row.subject for row in journal.rows(DELIVERIES, status="sent", target=target)}
-    return [message for message in messages if message.subject not in sent]
+    owed = {row.subject for row in journal.rows(DELIVERIES, status="owed")} - sent
+    return [message for message in messages if message.subject in owed]
 
 
 def _send(url: str, messages: Sequence[Delivery], journal: Journal) -> list[str]:

@@ -1,56 +1,129 @@
-"""What follows a run, published or failed: its line in the run log, and the notifications."""
+"""What follows any work on a site, done or failed: its line in the run log, and the messages."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 from uuid import uuid4
 
+from duckdb import DuckDBPyConnection
+
 from ...config import Site, load_site
-from ...models.errors import PlantwatchError, SettingsError
+from ...models.errors import PlantwatchError
 from ...storage.journal import Journal
-from ...storage.lock import is_locked
+from ...storage.lock import SiteBusyError, is_locked
 from ...storage.paths import SitePaths
 from ...storage.schema.journal_tables import RUNS, RunRecord
+from ..common.failure import explained, hold_reserve, is_transient
+from .courier import Courier
+from .outbox import Outbox
+from .task import notify
 
 
-def report_outcome(site: Site, flow: str) -> list[str]:
-    """Notify of what was published. Returns warnings to show."""
-    return _notify(site, flow, failure=None)
+@dataclass
+class _Outage:
+    """Attempts at one kind of work that have failed in a row."""
+
+    run_id: str = field(default_factory=lambda: uuid4().hex)
+    told: Exception | None = None  # It stands for the later errors, whose words may vary.
 
 
-def report_failure(
-    site: str | Path, flow: str, error: Exception, *, began: datetime | None = None
-) -> list[str]:
-    """Log a failure, unless the run that `began` then came far enough to, and notify of it."""
-    paths = SitePaths.of(site)
-    try:
-        settings = load_site(site)
-    except (SettingsError, OSError):
-        settings = None
-    if settings or paths.journal.exists():
-        log_failure(paths, flow, error, began)
-    return _notify(settings, flow, failure=error) if settings else []
+class Reporter:
+    """Logs and tells the outcome of the work that the flow of this name does on one site.
 
+    Runs, schedules and watches all follow one rule. A failure that may pass by itself is told once
+    its retries have failed too, and any other at once. It stands, and holds back the heartbeat,
+    until the same kind of work succeeds.
+    """
 
-def log_failure(paths: SitePaths, flow: str, error: Exception, began: datetime | None) -> None:
-    """Give a failure a line in the run log, unless the run that `began` then has one."""
-    now = datetime.now(UTC)
-    if not is_locked(paths):  # While another run holds the site, `status` is to show that one.
+    def __init__(self, folder: str | Path, flow: str, site: Site | None = None) -> None:
+        self.paths, self.flow = SitePaths.of(folder), flow
+        self.site = site  # The settings that say who is told; without any, site.toml is read.
+        self._courier, self._outages = Courier(Outbox(self.paths)), dict[str, _Outage]()
+        self._warnings: list[str] = []
+
+    @property
+    def failing(self) -> set[str]:
+        """The kinds of work whose latest attempt has failed."""
+        return set(self._outages)
+
+    @property
+    def failed_run_id(self) -> str | None:
+        """The id under which further attempts can share one line of the run log."""
+        return next((outage.run_id for outage in self._outages.values()), None)
+
+    @contextmanager
+    def attempt(self, work: str = "run", *, is_retried: bool = False) -> Iterator[None]:
+        """One try at this kind of work. A failure is reported, and raised as a PlantwatchError.
+
+        If the work `is_retried`, a failure that may pass by itself is only logged.
+        """
+        began = datetime.now(UTC)
+        try:
+            with explained(self.paths.root):
+                yield
+        except PlantwatchError as error:
+            self.fail(error, began, work, is_told=not (is_retried and is_transient(error)))
+            raise
+        self.forget(work)
+
+    def fail(
+        self, error: Exception, began: datetime, work: str = "run", *, is_told: bool = True
+    ) -> None:
+        """Log a failure of the work that `began` then, and start to send its message."""
+        if isinstance(error, SiteBusyError):  # The run that holds the site will speak for itself.
+            return
+        outage = self._outages.setdefault(work, _Outage())
         with suppress(PlantwatchError, OSError):  # The first error is the one to show.
-            journal, started_at = Journal(paths), began or now
-            if not any(run.started_at >= started_at for run in journal.rows(RUNS)):
-                entry = RunRecord(
-                    run_id=uuid4().hex,
-                    flow=flow,
-                    started_at=started_at,
-                    ended_at=now,
-                    status="failed",
-                    message=str(error),
-                )
-                journal.add(RUNS, entry)
+            self._log(error, began, outage.run_id)
+        if is_told:
+            outage.told = outage.told or error
+            self.send()
 
+    def forget(self, work: str) -> None:
+        """This kind of work has succeeded, or is no longer needed."""
+        self._outages.pop(work, None)
 
-def _notify(site: Site, flow: str, failure: Exception | None) -> list[str]:
-    from .task import notify  # Not at the top: wrong settings are to be refused at once.
+    def send(self, published: DuckDBPyConnection | None = None) -> None:
+        """Start to send what is new and what is owed, and the heartbeat if no failure stands.
 
-    return notify(site, is_backfill=flow == "backfill", failure=failure)
+        `published` is an open database that holds just what was published.
+        """
+        failure = next((outage.told for outage in self._outages.values() if outage.told), None)
+        if site := self._settings():
+            self._warnings = notify(
+                site,
+                is_backfill=self.flow == "backfill",
+                failure=failure,
+                published=published,
+                courier=self._courier,
+            )
+        if not self._outages:
+            hold_reserve(self.paths)
+
+    def warnings(self, wait: float | None = None) -> list[str]:
+        """What went wrong with the latest messages. Waits so many seconds for those on their way,
+        by default until each has arrived or failed."""
+        return [*self._warnings, *self._courier.warnings(wait)]
+
+    def _settings(self) -> Site | None:
+        with suppress(PlantwatchError, OSError):
+            return self.site or load_site(self.paths.root)
+
+    def _log(self, error: Exception, began: datetime, run_id: str) -> None:
+        """Unless the run came far enough to log itself, or `status` is to show one that goes on."""
+        if is_locked(self.paths) or not (self.paths.journal.exists() or self._settings()):
+            return
+        journal, now = Journal(self.paths), datetime.now(UTC)
+        last = journal.last(RUNS)
+        if not (last and began <= (last.ended_at or last.started_at) <= now):
+            entry = RunRecord(
+                run_id=run_id,
+                flow=self.flow,
+                started_at=began,
+                ended_at=now,
+                status="failed",
+                message=str(error),
+            )
+            journal.add(RUNS, entry, replacing=("run_id",))

@@ -10,6 +10,7 @@ from ...storage.repositories.checks import site_failures
 from ...storage.schema.journal_tables import DELIVERIES, Delivery
 from ...storage.schema.result_tables import CheckRecord
 from ..common.health import SETTINGS_WORK, monitor_health
+from ..common.output import why_output_is_lost
 from .messages import failure_message, owed_message, source_message, trouble_message
 
 # Under a day, so that a nightly run that keeps failing says so every night.
@@ -43,7 +44,7 @@ def note_failure(
     site: Site, journal: Journal, failure: BaseException | None, now: datetime
 ) -> None:
     """A message for a failed run, unless the same failure was announced earlier today."""
-    cause = failure and f"{type(failure).__name__}: {failure}"
+    cause = failure and f"{type(failure).__name__}: {failure}".partition("\n")[0]
     _remind(site, journal, _FAILURE, cause, failure and failure_message(site, failure, now), now)
 
 
@@ -61,6 +62,14 @@ def note_settings(site: Site, db: DuckDBPyConnection, journal: Journal, now: dat
     _remind(site, journal, "settings", problem, message, now)
 
 
+def note_lost_output(site: Site, journal: Journal, now: datetime) -> None:
+    """A message for a log that cannot be written, again each day while that lasts."""
+    cause = why_output_is_lost()
+    lines = [f"What Plantwatch prints is being lost: {cause}.", "The plant is still being watched."]
+    message = owed_message(site, "log cannot be written", lines, "/") if cause else None
+    _remind(site, journal, "output", cause, message, now)
+
+
 def unreached_sources(db: DuckDBPyConnection) -> list[CheckRecord]:
     """The failed check of each source that the published run could not reach."""
     return site_failures(db, "can be reached")
@@ -75,7 +84,8 @@ def _remind(
     now: datetime,
 ) -> None:
     if message is None:
-        journal.remove(DELIVERIES, subject=subject)
+        if journal.rows(DELIVERIES, subject=subject):  # Reading is cheaper than writing.
+            journal.remove(DELIVERIES, subject=subject)
     elif _FAILURE in site.notifications.events:
         same = journal.rows(DELIVERIES, subject=subject, body=cause)
         # One that seems to lie in the future was entered before the clock was put back.

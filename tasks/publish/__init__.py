@@ -2,5 +2,6 @@
 
 from .summary import Monitored, RunSummary, failure_line
 from .task import conclude, publish
+from .watch_log import WatchLog
 
-__all__ = ["Monitored", "RunSummary", "conclude", "failure_line", "publish"]
+__all__ = ["Monitored", "RunSummary", "WatchLog", "conclude", "failure_line", "publish"]

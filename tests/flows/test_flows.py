@@ -23,13 +23,13 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from plantwatch.config import load_site
 from plantwatch.flows import chain
-from plantwatch.flows.runtime import dask_executor
-from plantwatch.flows.runtime.dask_executor import ClusterError, DaskExecutor
 from plantwatch.flows.runtime.session import prefect_session
 from plantwatch.storage.database import connect
 from plantwatch.storage.paths import SitePaths
+from plantwatch.tasks.common import dask_executor
+from plantwatch.tasks.common.dask_executor import ClusterError, DaskExecutor
 from plantwatch.tasks.common.executor import on_threads
-from plantwatch.tasks.notify import task as notify
+from plantwatch.tasks.notify import run_report
 
 pytestmark = pytest.mark.usefixtures("quick_gates")
 DATA = simulate(8, interval="20min", fault=(5.5, 5.8))
@@ -52,11 +52,11 @@ def site(tmp_path):
 def notified(monkeypatch):
     calls = []
 
-    def record(site, *, is_backfill, failure):
+    def record(site, *, is_backfill, failure, **_):
         calls.append((site.name, is_backfill, failure and str(failure)))
         return ["The chat server is down."]
 
-    monkeypatch.setattr(notify, "notify", record)
+    monkeypatch.setattr(run_report, "notify", record)
     return calls
 
 

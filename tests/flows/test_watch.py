@@ -1,8 +1,14 @@
+import errno
+import io
 import shutil
 import signal
+import sqlite3
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, redirect_stdout
+from pathlib import Path
+from threading import Event
 
 import duckdb
 import pytest
@@ -14,11 +20,14 @@ from watching import TWO_MONITORS, GrowingSite, watching
 from plantwatch.config import load_site
 from plantwatch.flows import chain, watch
 from plantwatch.flows.chain import recompute, train_now
+from plantwatch.flows.runtime import watched_site
+from plantwatch.flows.runtime import watcher as pacing
 from plantwatch.storage.journal import Journal
 from plantwatch.storage.paths import SitePaths
 from plantwatch.storage.schema.journal_tables import RUNS
 from plantwatch.storage.schema.migrations import PUBLISHED
 from plantwatch.storage.snapshot.publishing import recent_files
+from plantwatch.tasks.common.output import tolerant_output
 from plantwatch.tasks.plan import task as plan_task
 from plantwatch.tasks.score import job
 
@@ -273,16 +282,135 @@ def test_a_fleets_sites_are_watched_apart_and_new_ones_join(tmp_path, capsys):
         assert capsys.readouterr().err.count(" T2: ") == 1
 
 
+def titles(hook):
+    return [message["title"].split(": ")[1] for message in hook.received]
+
+
+@pytest.mark.parametrize("error", [KeyError("a bug"), TimeoutError("may pass")])
+def test_a_chore_that_keeps_failing_is_told_once_and_holds_back_the_heartbeat(
+    tmp_path, monkeypatch, capsys, error
+):
+    def failing(*_, **__):
+        raise error
+
+    with listening(Webhook) as hook, watching(tmp_path) as watcher:
+        site = GrowingSite(tmp_path, simulate(5), 4, MONITOR + notifying(hook))
+        watcher.tick()
+        hook.received.clear()
+        with monkeypatch.context() as patch:
+            patch.setattr(watched_site, "is_snapshot_due", lambda *_, **__: True)
+            patch.setattr("plantwatch.tasks.publish.task.begin_snapshot", failing)
+            for tick in range(5):
+                site.grow()
+                watcher.tick()
+                if tick == 1:
+                    hook.called.clear()
+        assert titles(hook) == ["run failed"] and not hook.called and site.is_scored_to_the_end
+        assert run_log(tmp_path)[-1].status == "failed"
+        assert "Watching again." not in capsys.readouterr().err
+        watcher.tick()
+        assert hook.called and "Watching again." in capsys.readouterr().err
+
+
+def test_a_full_disk_is_told_at_once_and_the_reserve_comes_back(tmp_path, monkeypatch):
+    def failing(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    reserve = SitePaths(tmp_path).store / "reserve"
+    with listening(Webhook) as hook, watching(tmp_path) as watcher:
+        site = GrowingSite(tmp_path, simulate(5), 4, MONITOR + notifying(hook))
+        watcher.tick()
+        hook.received.clear()
+        site.grow(2)
+        with monkeypatch.context() as patch:
+            patch.setattr(chain, "alarm", failing)
+            watcher.tick()
+        assert "The disk is full" in hook.received[0]["message"] and not reserve.exists()
+        watcher.tick()
+        assert reserve.exists()
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs Linux's full device")
+def test_a_log_that_cannot_be_written_is_told_and_holds_back_no_alarm(tmp_path):
+    with (
+        listening(Webhook) as hook,
+        io.TextIOWrapper(io.FileIO("/dev/full", "w"), write_through=True) as full,
+        redirect_stdout(full),
+        tolerant_output(),
+        watching(tmp_path) as watcher,
+    ):
+        site = GrowingSite(tmp_path, simulate(5, fault=(3.9, 5)), 4, MONITOR + notifying(hook))
+        for _ in range(3):
+            site.grow(2)
+            watcher.tick()
+        assert site.is_scored_to_the_end and len(hook.called) == 3
+    assert (
+        titles(hook).count("log cannot be written") == titles(hook).count("alarm on unit, b") == 1
+    )
+
+
+def tick_until(watcher, condition):
+    eventually(lambda: watcher.tick(until=time.monotonic() + 0.1) or condition())
+
+
+def test_an_alarm_waits_for_no_other_site_and_a_stop_interrupts_that(tmp_path, monkeypatch):
+    is_held, alarm = Event(), chain.alarm
+
+    def endless_at_the_first_site(store, *more):
+        while any("T1" in str(row) for row in store.db.execute("PRAGMA database_list").fetchall()):
+            is_held.set()
+            time.sleep(0.05)
+        return alarm(store, *more)
+
+    monkeypatch.setattr(chain, "alarm", endless_at_the_first_site)
+    monkeypatch.setattr(pacing, "_GRACE_SECONDS", 0.1)
+    make_site(tmp_path / "T1", simulate(4))
+    with listening(Webhook) as hook, watching(tmp_path) as watcher:
+        site = GrowingSite(tmp_path / "T2", simulate(5, fault=(4, 5)), 4, MONITOR + notifying(hook))
+        tick_until(watcher, lambda: is_held.is_set() and hook.called)
+        site.grow(8)
+        tick_until(watcher, lambda: "alarm on unit, b" in titles(hook))
+    assert [run.status for run in run_log(tmp_path / "T1")] == ["interrupted"]
+
+
+def test_a_receiver_that_hangs_holds_up_no_tick_and_no_other_address(tmp_path, monkeypatch):
+    is_released, answer = Event(), Webhook.do_POST
+    with listening(Webhook) as slow, listening(Webhook) as quick, watching(tmp_path) as watcher:
+
+        def answer_when_released(handler):
+            assert handler.server is quick or is_released.wait(400)
+            answer(handler)
+
+        monkeypatch.setattr(Webhook, "do_POST", answer_when_released)
+        urls = f'["json://{slow.address}?rto=400", "json://{quick.address}"]'
+        settings = f'{MONITOR}[notifications]\nurls = {urls}\nevents = "process"'
+        site = GrowingSite(tmp_path, simulate(5, fault=(3.9, 5)), 4, settings)
+        try:
+            tick_until(watcher, lambda: quick.received)
+            site.grow(2)
+            tick_until(watcher, lambda: site.is_scored_to_the_end)
+            assert not slow.received
+        finally:
+            is_released.set()
+        watcher.tick()
+        assert titles(slow) == titles(quick) == ["alarm on unit, b"]
+
+
 def test_a_wrong_period_is_refused_at_once(tmp_path, command):
     make_site(tmp_path)
     assert command("watch", tmp_path, "--every", "0s")[0] == 2
+    with pytest.raises(SystemExit):
+        command("watch", tmp_path, "--prefect-port", "70000")
     assert "not a duration" in command("watch", tmp_path, "--every", "soon")[2]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGTERM")
 def test_the_command_goes_on_after_a_kill_and_stops_with_a_whole_snapshot(tmp_path, command):
     site = GrowingSite(tmp_path / "site", simulate(5), 4)
-    paths, words = SitePaths(site.folder), ("watch", site.folder, "--every", "1s")
+    paths, words = (
+        SitePaths(site.folder),
+        ("watch", site.folder, "--every", "1s", "--prefect-port", 0),
+    )
     for stop in (signal.SIGKILL, signal.SIGTERM):
         runs = len(run_log(site.folder))
         with running("plantwatch.app", *words, env=environment(tmp_path)) as process:
@@ -295,7 +423,12 @@ def test_the_command_goes_on_after_a_kill_and_stops_with_a_whole_snapshot(tmp_pa
             process.send_signal(stop)
             status, output, errors = finish(process)
             eventually(lambda children=children: not any(map(is_alive, children)))
-    assert (status, errors) == (0, "Stopped.\n") and "0 rows scored" in output
+    page, last = errors.splitlines()
+    assert (status, last) == (0, "Stopped.") and "0 rows scored" in output
+    with closing(sqlite3.connect(paths.store / "prefect-watch" / "prefect.db")) as records:
+        states = records.execute("SELECT state_name FROM flow_run ORDER BY start_time").fetchall()
+        assert page.startswith("Prefect's page: ") and states == [("Crashed",), ("Completed",)]
+        assert records.execute("SELECT 1 FROM task_run WHERE name = 'ingest: site'").fetchall()
     with closing(duckdb.connect(paths.results, read_only=True)) as db:
         assert db.execute("SELECT count(*) FROM scores").fetchall() == [(4 * 144 + 6,)]
     assert {run.status for run in run_log(site.folder)} == {"done"}

@@ -39,7 +39,7 @@ def test_schedule_serves_every_site_that_it_can(fleet, tmp_path):
     (fleet / "T4" / "site.toml").unlink()
     log = tmp_path / "log"
     with running(
-        "plantwatch.app", "schedule", fleet, env=environment(tmp_path), log=log
+        "plantwatch.app", "schedule", fleet, "--prefect-port", 0, env=environment(tmp_path), log=log
     ) as serving:
         eventually(lambda: "T3: Next run" in log.read_text() or serving.poll() is not None)
         assert len(descendants(serving)) == 1

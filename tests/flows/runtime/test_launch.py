@@ -2,11 +2,13 @@
 
 import os
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
 from contextlib import ExitStack
 
+import httpx
 import pytest
 from processes import descendants, environment, eventually, finish, free_port, is_alive, running
 from sites import MONITOR, make_site, query, simulate
@@ -14,7 +16,7 @@ from sites import MONITOR, make_site, query, simulate
 from plantwatch.config import load_site
 from plantwatch.flows.runtime import launch
 from plantwatch.flows.runtime.environment import provide_a_home, readable_working_folder
-from plantwatch.flows.runtime.temporary_server import TemporaryServer
+from plantwatch.flows.runtime.private_server import PrivateServer, Records
 from plantwatch.models.errors import SettingsError
 from plantwatch.storage.journal import Journal
 from plantwatch.storage.lock import writer_lock
@@ -77,11 +79,20 @@ def test_the_next_server_removes_an_abandoned_folder_and_no_other(tmp_path, monk
         (tmp_path / f"plantwatch-{name}").mkdir()
     (tmp_path / "plantwatch-abandoned" / "server.lock").touch()
     with ExitStack() as stack:
-        stack.callback((live := TemporaryServer()).stop)
+        stack.callback((live := PrivateServer()).stop)
         for lock in tmp_path.glob("*/server.lock"):
             os.utime(lock, (0, 0))
-        TemporaryServer().stop()
+        PrivateServer().stop()
         assert set(tmp_path.iterdir()) == {live.folder, tmp_path / "plantwatch-demo"}
+
+
+def test_damaged_records_and_a_taken_port_do_not_keep_the_server_from_starting(tmp_path, capsys):
+    (tmp_path / "prefect.db").write_text("damaged " * 200)
+    with socket.create_server(("127.0.0.1", 0)) as taken, ExitStack() as stack:
+        server = PrivateServer(Records(tmp_path, taken.getsockname()[1]))
+        stack.callback(server.stop)
+        assert httpx.get(f"{server.address}/api/health", trust_env=False, timeout=120).is_success
+    assert "cannot be used: (sqlite3.DatabaseError) file is not a" in capsys.readouterr().err
 
 
 def test_a_run_whose_server_dies_still_publishes_and_ends(site, tmp_path):

@@ -1,18 +1,25 @@
 """A real Prefect server, with a worker and with `plantwatch schedule`."""
 
 import json
+import re
 import signal
 import sys
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import Mock
+from uuid import uuid4
 
 import httpx
 import pytest
+from mail_boxes import Webhook, listening
 from processes import descendants, environment, eventually, finish, free_port, is_alive, running
 from sites import MONITOR, make_site, query, simulate
 
 from plantwatch.flows.chain import catch_up
+from plantwatch.flows.runtime.pruning import remove_task_runs
+from plantwatch.flows.runtime.schedule import Scheduler
 
 ROOT = Path(__file__).resolve().parents[3]
 DATA = simulate(4, interval="20min")
@@ -154,10 +161,26 @@ def test_schedule_uses_the_configured_server_and_starts_runs_asked_for_there(
     assert log.read_text().endswith("Stopped.\n")
 
 
+@contextmanager
+def own_page(log):
+    """The private server's API, at the address and with the password that the command names."""
+    said = eventually(
+        lambda: re.search(r"page: (\S+) \(its password is in (.*)\)", log.read_text())
+    )
+    password = tuple(Path(said[2]).read_text().strip().split(":"))
+    with httpx.Client(base_url=said[1], auth=password, timeout=120, trust_env=False) as client:
+        yield client
+
+
+def states_of(page, what):
+    answer = page.post(f"/api/{what}/filter", json={})
+    return {run["name"]: run["state_name"] for run in answer.json()} if answer.is_success else {}
+
+
 @posix
-def test_schedule_with_its_own_server_catches_up_runs_on_time_and_leaves_nothing(tmp_path):
-    site, log = make_site(tmp_path / "site", DATA).folder, tmp_path / "log"
-    words = ("schedule", site, "--cron", "* * * * *")
+def test_schedule_with_its_own_server_catches_up_runs_on_time_and_keeps_its_records(tmp_path):
+    site, log, port = make_site(tmp_path / "site #1", DATA).folder, tmp_path / "log", free_port()
+    words = ("schedule", site, "--cron", "* * * * *", "--prefect-port", port)
     with running("plantwatch.app", *words, env=environment(tmp_path), log=log) as schedule:
         # The first run is made at the start, and the second when it is due.
         eventually(lambda: log.read_text().count("Running.") == 2 or schedule.poll() is not None)
@@ -166,6 +189,47 @@ def test_schedule_with_its_own_server_catches_up_runs_on_time_and_leaves_nothing
         assert schedule.wait(120) == 0
 
     said = log.read_text()
-    assert "one starts now" in said and "site: 72 rows scored" in said
+    assert "one starts now" in said and "site #1: 72 rows scored" in said
     assert said.endswith("Running.\nStopped.\n") and "Traceback" not in said
+    assert f"Prefect's page: http://127.0.0.1:{port}/" in said
     assert not any(map(is_alive, children)) and not list((tmp_path / "tmp").iterdir())
+
+    words = ("schedule", site, "--cron", "0 0 29 2 *", "--prefect-port", 0)
+    with (
+        running("plantwatch.app", *words, env=environment(tmp_path), log=log),
+        own_page(log) as page,
+    ):
+        assert sorted(states_of(page, "flow_runs").values()) == ["Completed", "Crashed"]
+        tasks = states_of(page, "task_runs")
+        assert (tasks["train: unit"], tasks["publish gate"]) == ("Completed", "Passed")
+        assert page.post("/api/flow_runs/filter", auth=None).status_code == 401
+        first = page.get("/", headers={"Accept": "text/html"}, follow_redirects=True)
+        assert "<title>Prefect" in first.text
+        assert first.headers["Content-Security-Policy"].startswith("default-src 'self'")
+
+        from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
+
+        password = (site / ".plantwatch/prefect-schedule/password").read_text().strip()
+        own = {PREFECT_API_URL: f"{page.base_url}api", PREFECT_API_AUTH_STRING: password}
+        with temporary_settings(own):
+            remove_task_runs(before=datetime.now(UTC) - timedelta(days=1))
+            assert states_of(page, "task_runs") == tasks
+            remove_task_runs(before=datetime.now(UTC))
+        assert states_of(page, "task_runs") == {}
+
+
+def test_a_run_that_waits_for_the_server_is_told_once(tmp_path):
+    client = Mock(**{"read_deployment.side_effect": httpx.ConnectError("refused")})
+    with listening(Webhook) as hook:
+        site = make_site(
+            tmp_path, DATA, f'{MONITOR}[notifications]\nurls = "json://{hook.address}"'
+        )
+        scheduler = Scheduler(client, str(tmp_path), site, "0 0 29 2 *", is_in_fleet=False)
+        scheduler.deployment = uuid4()
+        scheduler.attend()
+        assert not hook.received
+        for _ in range(2):
+            scheduler.owed = datetime.now(UTC) - timedelta(minutes=2)
+            scheduler.attend()
+    (message,) = hook.received
+    assert "the Prefect server does not answer" in message["message"]

@@ -17,7 +17,7 @@ from plantwatch.config.notifications import Notifications
 from plantwatch.storage.journal import Journal
 from plantwatch.storage.paths import SitePaths
 from plantwatch.storage.schema.journal_tables import DELIVERIES, Delivery
-from plantwatch.tasks.notify.delivery import deliver
+from plantwatch.tasks.notify.courier import Courier
 
 TITLE = "[pump](link) *1*"
 
@@ -26,7 +26,12 @@ TITLE = "[pump](link) *1*"
 def send(tmp_path):
     journal = Journal(SitePaths(tmp_path))
     journal.add(DELIVERIES, Delivery(status="owed", subject="1", title=TITLE, body=TITLE))
-    return lambda url: deliver(Notifications(urls=url), journal, datetime.now(UTC))
+
+    def send(url):
+        (courier := Courier(journal)).deliver(Notifications(urls=url), datetime.now(UTC))
+        return courier.warnings()
+
+    return send
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,10 @@ from zoneinfo import ZoneInfo
 
 from ...config import Site
 from ...storage.schema.result_tables import AlarmRecord, CheckRecord
-from ...tasks.common.gates import failures
-from ...tasks.common.stage import is_in_a_flow, recorded
-from ...tasks.common.wording import alarm_line, local_time
-from ...tasks.publish import Monitored, RunSummary, failure_line
+from ..common.gates import failures
+from ..common.stage import is_in_a_flow, recorded
+from ..common.wording import alarm_line, local_time
+from .summary import Monitored, RunSummary, failure_line
 
 _FORGET_SECONDS = 86_400.0  # A failed check that comes and goes is said again after such a pause.
 _MOST_LINES = 10

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ...models.errors import PlantwatchError
-from ...tasks.common.executor import Item, Result, in_order, one_blas_thread
+from .executor import Item, Result, in_order, one_blas_thread
 
 _WORKERS_AWAITED_SECONDS = 120.0
 _LOOK_EVERY_SECONDS = 2.0
