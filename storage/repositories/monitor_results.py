@@ -1,5 +1,6 @@
 """Takes a monitor's results back to an earlier point, or to what was last published."""
 
+import json
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from datetime import datetime
@@ -29,11 +30,13 @@ from ..schema.result_tables import (
     CheckpointRecord,
     ProgressRecord,
 )
-from ..series import NEVER, to_stamp
+from ..series import NEVER, to_moment, to_stamp
 from ..snapshot.publishing import latest_snapshot
 from ..snapshot.recent import results_attached
 from .thinning import outworn_checkpoints
-from .unpublished import note_unpublished
+from .unpublished import note_unpublished, snapshot_id
+
+OUTDATED_FROM = "outdated_from"  # In a basis: the data has changed from this time on.
 
 _BY_ROW = (SCORES, STATISTICS, CONTRIBUTIONS, RESIDUALS)
 _OTHERS = (CASES, ALARMS, MODELS, FITTED, SENSITIVITY, DRIFTS, CHECKS, CHECKPOINTS)
@@ -49,6 +52,14 @@ def set_basis(db: DuckDBPyConnection, monitor: str, basis: str | None) -> None:
     """None makes the next run compute the monitor from its start."""
     db.execute("DELETE FROM internal.progress WHERE monitor = ?", [monitor])
     insert_rows(db, PROGRESS, [ProgressRecord(monitor=monitor, basis=basis)])
+
+
+def note_outdated(db: DuckDBPyConnection, monitor: str, since: datetime) -> None:
+    """Have a monitor that is not running now go back to `since` when it next runs."""
+    if stored := read_bases(db).get(monitor):
+        basis = json.loads(stored)
+        if OUTDATED_FROM not in basis or since < datetime.fromisoformat(basis[OUTDATED_FROM]):
+            set_basis(db, monitor, json.dumps(basis | {OUTDATED_FROM: since.isoformat()}))
 
 
 def add_checkpoints(db: DuckDBPyConnection, checkpoints: Sequence[CheckpointRecord]) -> None:
@@ -94,7 +105,7 @@ def rewind(db: DuckDBPyConnection, monitor: str, stale_from: datetime | None) ->
     ((ts, is_settled, row_id, is_latest),) = found
     sql = "SELECT cursor FROM internal.checkpoints WHERE rowid = ?"
     cursor = db.execute(sql, [row_id]).fetchall()[0][0]
-    if not is_latest:
+    if stale_from or not is_latest:  # Restored results can reach beyond their last checkpoint.
         _delete_after(db, monitor, ts, is_settled=is_settled)
     return cursor
 
@@ -122,8 +133,14 @@ def forget(db: DuckDBPyConnection, monitor: str) -> None:
     db.execute("DELETE FROM internal.progress WHERE monitor = ?", [monitor])
 
 
-def restore(db: DuckDBPyConnection, monitor: str, published: SitePaths | None) -> None:
-    """Put back a stopped monitor's published results, and have the next run compute it anew."""
+def restore(
+    db: DuckDBPyConnection, monitor: str, published: SitePaths | None, changed_from: int = -NEVER
+) -> None:
+    """Put back a stopped monitor's published results.
+
+    Its next run computes them anew from the stamp `changed_from`, before which nothing has changed
+    since the last snapshot. By default it starts from the beginning.
+    """
     published = published if published and latest_snapshot(published).exists() else None
     attached = results_attached(db, published, "earlier") if published else nullcontext(False)
     with attached as is_readable, transaction(db):
@@ -134,6 +151,13 @@ def restore(db: DuckDBPyConnection, monitor: str, published: SitePaths | None) -
         for table in (table for table in _RESULTS if table.name in earlier):
             rows = f"SELECT * FROM earlier.{table.name} WHERE monitor = ?"
             db.execute(f"INSERT INTO {table.name} BY NAME {rows}", [monitor])
+        is_own = is_readable and (own := snapshot_id(db)) and own == snapshot_id(db, "earlier")
+        if is_own and abs(changed_from) < NEVER // 2:
+            sql = f"SELECT basis FROM earlier.{PROGRESS.name} WHERE monitor = ?"
+            for (basis,) in db.execute(sql, [monitor]).fetchall():
+                set_basis(db, monitor, basis)
+            # Just after, so that a checkpoint at that very time serves at each further try.
+            note_outdated(db, monitor, to_moment(changed_from + 1))
         give_cases_to_older_alarms(db)
         sql = "DELETE FROM checks WHERE monitor = ? AND effect = 'stop' AND NOT is_passed"
         db.execute(sql, [monitor])

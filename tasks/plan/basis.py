@@ -4,6 +4,7 @@ import json
 from datetime import UTC, datetime
 from typing import Any
 
+from ...storage.repositories.monitor_results import OUTDATED_FROM
 from .monitor_run import MonitorRun
 
 BEGINNING = datetime(1900, 1, 1, tzinfo=UTC)
@@ -63,8 +64,9 @@ def outdated_from(stored: str | None, present: str) -> datetime | None:
     # Alarms and the reasons of models quote labels and units.
     if any(new["names"][tag] != names for tag, names in old["names"].items()):
         return BEGINNING
-    changed = _entries(old) ^ _entries(new)
-    return min((datetime.fromisoformat(entry[0]) for entry in changed), default=None)
+    changed = [entry[0] for entry in _entries(old) ^ _entries(new)]
+    changed += filter(None, [old.get(OUTDATED_FROM)])
+    return min(map(datetime.fromisoformat, changed), default=None)
 
 
 def can_go_on(stored: str | None, present: str) -> bool:

@@ -83,7 +83,7 @@ def plan(
             monitor_results.forget(db, name)
         resting = (bases.keys() & site.monitors.keys()) - {run.name for run in fresh}
         for name in resting if changes else ():  # They will not hear of these changes again.
-            monitor_results.set_basis(db, name, None)
+            monitor_results.note_outdated(db, name, min(c.changed_from for c in changes))
         for run in fresh:
             basis, stored = basis_of(run, own_checks), bases.get(run.name)
             causes = [outdated_from(stored, basis), *_changed_data(run, changes)]

@@ -113,8 +113,9 @@ def conclude(
     checks = check_results(monitored.runs, count_scores(db, first), first)
     every_check = [*monitored.checks, *checks]
     stopped = stopped_monitors(every_check)
+    changed_from = unpublished_since(db) if published and stopped else -NEVER
     for name in stopped - monitored.left_out:
-        restore(db, name, published)
+        restore(db, name, published, changed_from)
         insert_rows(db, CHECKS, [c for c in failures(every_check, "stop") if c.monitor == name])
     runs = [run for run in monitored.runs if run.name not in stopped]
     problems = problems_by_monitor(site, every_check)

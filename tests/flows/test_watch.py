@@ -253,6 +253,33 @@ def test_a_stopped_monitor_keeps_its_latest_results_and_is_not_tried_every_minut
         assert_published_is_the_work_database(watcher, tmp_path)
 
 
+def test_a_stopped_monitor_is_tried_again_from_where_it_was_and_heeds_a_correction(
+    tmp_path, monkeypatch
+):
+    frame, folder = simulate(10, fault=(9 + 2 * ROW, 9 + 8 * ROW)), tmp_path / "site"
+    site, score, tries = GrowingSite(folder, frame, 9), job._score, []
+
+    with watching(folder) as watcher:
+        for _ in range(3):
+            site.grow(4)
+            watcher.tick()
+        with monkeypatch.context() as patch:
+            patch.setattr(job, "_score", lambda *_: tries.append(1) or 1 / 0)
+            for is_retry_due in (False, True, True, True, False):
+                patch.setattr(watched_site, "_RETRY_SECONDS", -1 if is_retry_due else 3_600)
+                if len(tries) == 4:
+                    site.rest.iloc[1, 0] += 0.5
+                site.grow()
+                watcher.tick()
+            assert len(tries) == 4 and site.one("SELECT problem FROM monitors")
+        scored = []
+        monkeypatch.setattr(job, "_score", lambda *a: scored.append(len(a[2].reason)) or score(*a))
+        monkeypatch.setattr(watched_site, "_RETRY_SECONDS", -1)
+        watcher.tick()
+        assert site.is_scored_to_the_end and sum(scored) < 144  # Under a day, of seven.
+    assert_equals_a_backfill(folder)
+
+
 def test_the_watch_gives_way_to_another_run(tmp_path):
     site = GrowingSite(tmp_path, simulate(5), 4)
     with watching(tmp_path) as watcher, ThreadPoolExecutor(1) as other:
