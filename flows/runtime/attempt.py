@@ -32,12 +32,12 @@ def attempt(site: str, flow: str, chain: Callable[[Site], RunSummary]) -> RunSum
     try:
         summary = _with_retries(reporter, chain)
     except PlantwatchError:
-        for warning in reporter.warnings():
+        for warning in reporter.finish():
             logger.warning(warning)
             print(warning, file=sys.stderr)
         raise
     reporter.send()
-    warnings = reporter.warnings()
+    warnings = reporter.finish()
     summary = summary.with_section("Notifications", warnings)
     (logger.warning if summary.exit_status or warnings else logger.info)("%s", summary)
     with suppress(httpx.HTTPError):  # The results are published; this is only their summary.

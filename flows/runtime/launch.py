@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from datetime import UTC, datetime, timedelta
 from importlib import import_module
 from pathlib import Path
@@ -18,7 +18,7 @@ from ...storage.lock import refuse_if_locked, scheduler_lock
 from ...storage.paths import SitePaths
 from ...tasks.common.failure import explained
 from ...tasks.common.output import tolerant_output
-from ...tasks.notify import Reporter
+from ...tasks.notify import Reporter, sending_meanwhile
 from .parameters import check_dask_address, parse_period
 from .private_server import Records
 from .session import prefect_session
@@ -57,7 +57,7 @@ def run_each(
             report(site, error)
     if not ready:
         return
-    with _session(flow, list(ready)):
+    with _session(flow, list(ready)), sending_meanwhile() if sites[1:] else nullcontext():
         run = getattr(import_module(f"..{flow}", __package__), flow)
         for path, site in ready.items():
             try:

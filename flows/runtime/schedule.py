@@ -191,7 +191,7 @@ class Scheduler:
             self._say("The run was cancelled on the Prefect server.")
             return
         with suppress(httpx.HTTPError):  # Without the server, the exit status has to tell.
-            if self._state_of(run) in TERMINAL_STATES:
+            if self._state_of(run) in TERMINAL_STATES - {StateType.CRASHED}:
                 return
         if child.returncode:
             message = f"The run's process ended early, with status {child.returncode}."

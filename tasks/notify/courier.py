@@ -31,11 +31,16 @@ class Courier:
         """Start to GET this address."""
         self._start(_HEARTBEAT, partial(_beat, url))
 
+    def is_done(self, wait: float | None) -> bool:
+        """Whether no address is at work any more, within so many seconds; None has no limit."""
+        with self._changed:
+            return self._changed.wait_for(lambda: not self._next, wait)
+
     def warnings(self, wait: float | None = None) -> list[str]:
         """What went wrong at each address's latest try. Waits so many seconds for those at work,
         by default until they are done."""
+        self.is_done(wait)
         with self._changed:
-            self._changed.wait_for(lambda: not self._next, wait)
             numbers = sorted(self._warnings, key=lambda number: (number == _HEARTBEAT, number))
             return [line for number in numbers for line in self._warnings[number]]
 

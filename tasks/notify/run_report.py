@@ -1,7 +1,9 @@
 """What follows any work on a site, done or failed: its line in the run log, and the messages."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
@@ -19,6 +21,9 @@ from ..common.failure import explained, hold_reserve, is_transient
 from .courier import Courier
 from .outbox import Outbox
 from .task import notify
+
+_STILL_SENDING = ContextVar[list["Reporter"]]("still_sending")
+_PATIENCE_SECONDS = 2.0  # With a receiver, while other sites wait for their run.
 
 
 @dataclass
@@ -107,6 +112,17 @@ class Reporter:
         by default until each has arrived or failed."""
         return [*self._warnings, *self._courier.warnings(wait)]
 
+    def finish(self) -> list[str]:
+        """Wait for the messages at the end of a run, and return their warnings.
+
+        Within `sending_meanwhile`, slow ones are left to the end of that block.
+        """
+        later = _STILL_SENDING.get(None)
+        if later is None or self._courier.is_done(_PATIENCE_SECONDS):
+            return self.warnings()
+        later.append(self)
+        return []
+
     def _settings(self) -> Site | None:
         with suppress(PlantwatchError, OSError):
             return self.site or load_site(self.paths.root)
@@ -127,3 +143,16 @@ class Reporter:
                 message=str(error),
             )
             journal.add(RUNS, entry, replacing=("run_id",))
+
+
+@contextmanager
+def sending_meanwhile() -> Iterator[None]:
+    """For runs of several sites in turn, so that none waits for the slow receiver of another."""
+    token = _STILL_SENDING.set(later := [])
+    try:
+        yield
+    finally:
+        _STILL_SENDING.reset(token)
+    for reporter in later:
+        for warning in reporter.warnings():
+            print(f"{reporter.paths.root.name}: {warning}", file=sys.stderr)

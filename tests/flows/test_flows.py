@@ -7,7 +7,8 @@ from itertools import count
 
 import psutil
 import pytest
-from processes import environment, free_port, running
+from mail_boxes import Webhook, listening
+from processes import environment, eventually, free_port, running
 from sites import (
     MONITOR,
     assert_same_tables,
@@ -123,6 +124,24 @@ def test_wrong_settings_are_not_retried_and_do_not_stop_the_other_sites(
         ("wrong", True),
         ("site", True),
     ]
+
+
+def test_a_fleets_run_goes_on_while_a_receiver_hangs(tmp_path, command, monkeypatch):
+    """The first site's receiver answers only once the second site's message has come."""
+    answer = Webhook.do_POST
+    with listening(Webhook) as slow, listening(Webhook) as quick:
+
+        def answer_in_turn(handler):
+            assert handler.server is quick or eventually(lambda: quick.received, seconds=120)
+            answer(handler)
+
+        monkeypatch.setattr(Webhook, "do_POST", answer_in_turn)
+        for name, hook in (("T1", slow), ("T2", quick)):
+            urls = f'urls = "json://{hook.address}?rto=400"\nevents = "process"'
+            new_site(tmp_path / name, f"{MONITOR}[notifications]\n{urls}")
+        status, output, _ = command("run", tmp_path)
+        assert status == 0 and "Notification" not in output
+        assert len(slow.received) == len(quick.received) > 0
 
 
 def test_an_interrupted_backfill_goes_on_where_it_was(site, tmp_path, command, break_call):

@@ -38,3 +38,14 @@ def test_the_systems_bypass_list_holds_for_notifications(proxy, monkeypatch):
     assert in_variables() == {"https": proxy, "no": "127.0.0.1"}
     with users_network():
         assert in_variables() == {}
+
+
+def test_the_users_proxy_holds_until_the_last_of_several_senders_is_done(proxy):
+    os.environ["HTTPS_PROXY"] = proxy
+    reach_directly("*")
+    first, second = users_network(), users_network()
+    first.__enter__()
+    with second:
+        first.__exit__(None, None, None)
+        assert "no_proxy" not in os.environ
+    assert os.environ["no_proxy"] == "*"
