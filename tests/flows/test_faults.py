@@ -81,7 +81,8 @@ def assert_whole(folder, case):
 
 def assert_next_run_finishes(folder, case):
     journal = Journal(SitePaths(folder))
-    journal.add(ACKNOWLEDGEMENTS, Acknowledgement(alarm_id="1", note="entered in between"))
+    entry = Acknowledgement(alarm_id="1", alarm_started_at=day(1), note="entered in between")
+    journal.add(ACKNOWLEDGEMENTS, entry)
     outcome = chain.catch_up(load_site(folder))
     assert outcome.status == "done" and "restored" not in str(outcome)
     assert_same_tables(tables(folder), case.new)
