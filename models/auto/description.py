@@ -66,6 +66,10 @@ def describe(normal: Normal, rows: TakenRows, offsets: np.ndarray, memory: Memor
     sure = beyond(residuals := z - expected, -doubt, doubt)
     ordinary = ordinary_offset(limits.wander)[:, None]
     lasting = describe_lasting(z, sure, ladder, memory.get("lasting", {}), ordinary)
+    # One odd part neither raises an offset's flag nor ends it: the next lowest holds it up.
+    parts = np.sort(lasting.long.last(PARTS), axis=0)
+    holding = np.minimum([parts[1], -parts[-2]], (1 + TUNING.clear) / 2 * limits.offset)
+    np.maximum(lasting.statistics["offset"], holding, out=lasting.statistics["offset"])
     means = Parts.of(np.array([residuals, z]), ladder.long, ladder.recent // 2, memory.get("means"))
     typical = np.sort(means.last(PARTS)[:, 0], axis=0)[PARTS // 2 - 1 : PARTS // 2 + 1].mean(axis=0)
     is_back = typical * offsets[:, None] < TUNING.back * offsets[:, None] ** 2

@@ -40,7 +40,7 @@ class Predictions:
     errors: np.ndarray  # (tags, states): the typical size of a held-out residual
     average_error: np.ndarray  # of a quick average of them, as a share of that
     extrapolation: np.ndarray  # the share of an extrapolation that may be wrong
-    lag: np.ndarray  # how far a tag may lie from its smoothed terms
+    lag: np.ndarray  # how far a tag typically lies from its smoothed terms
 
     @classmethod
     def fit(
@@ -60,7 +60,7 @@ class Predictions:
         lag = np.zeros(len(z))
         for own, means in zip(places, _term_means(z, places, terms), strict=True):
             for smoothed in means[2:]:
-                lag = np.fmax(lag, 2 * typical_size(smoothed - means[0]))
+                lag = np.fmax(lag, typical_size(smoothed - means[0]))
             most_terms = min(TUNING.most_terms, len(own) // ROWS_PER_TERM)
             fits = fit_regressions(means, _means(calendar, own), may_predict, most_terms)
             some = z.take(sample(own), axis=1) if len(own) else np.zeros((len(z), 1))
@@ -126,9 +126,11 @@ class Predictions:
             # A stand-in that leans mostly on other stand-ins is little more than a guess.
             guess = np.clip(2 * (regression.reliance @ out.astype(float)) - 1, 0.0, 1.0)
             unsure = at_rows(doubt, rows) + TUNING.doubt * out * (self.errors[:, [state]] + guess)
+            unsure += out * (regression.reliance @ at_rows(doubt, rows))  # from rounded values
             outside = self.extrapolation[:, None] * regression.extrapolated(at_rows(used, rows))
             doubt[:, rows] += regression.reliance @ unsure + outside
-            doubt[:, rows] += regression.reliance_on_past @ (out * self.lag[:, None])
+            unknown_past = out + 1.0 * at_rows(np.isnan(z), rows)  # twice so for a missing tag
+            doubt[:, rows] += regression.reliance_on_past @ (unknown_past * self.lag[:, None])
         return expected, doubt, {"first": first, "second": second, "averages": averages}
 
     def settled(

@@ -189,7 +189,8 @@ def test_limits_stay_right_with_tags_missing(missing):
     new, monitor = new[missing], fitted(train, alpha=0.01)
     scores = monitor.score(new)
     assert (scores["tags_used"] == new.notna().sum(axis=1)).all()
-    assert 0.001 < scores["is_flagged"].mean() < 0.02
+    # With most tags missing, the doubt about their stand-ins leaves chance no flags.
+    assert 0.001 * (missing != "columns") <= scores["is_flagged"].mean() < 0.02
     assert alarm_share(monitor, new[:1000].assign(b=new["b"] + 4)) > 0.25
 
 
