@@ -18,7 +18,7 @@ from .layout.screening import classify_rows, is_cut_off
 from .layout.sections import Sections
 from .layout.series_keys import further_keys
 from .layout.statements import weigh_statements
-from .layout.table_layout import ValueColumn, TableLayout
+from .layout.table_layout import TableLayout, ValueColumn
 from .row_times import RowTimes
 from .table import Block, CellTable, distinct, matches
 from .times.clock import (

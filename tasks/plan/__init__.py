@@ -9,8 +9,8 @@ from .verdicts import DatedVerdict
 
 __all__ = [
     "BEGINNING",
-    "DatedVerdict",
     "Cursor",
+    "DatedVerdict",
     "MonitorRun",
     "Planned",
     "alarms_due",

@@ -13,7 +13,7 @@ from ..table import CellRow, cell_at
 from ..vocabulary import TYPED_VALUE_COLUMNS, UNIT_COLUMNS, VALUE_COLUMNS, unit_in_name
 from .columns import ColumnSurvey, LongColumns, find_long_columns
 from .companions import find_companions, flags_of_the_value
-from .table_layout import ValueColumn, TableLayout
+from .table_layout import TableLayout, ValueColumn
 from .time_search import find_time, table_spans
 
 
