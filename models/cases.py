@@ -179,7 +179,9 @@ def _place(
 def _recurs(case: Case, episode: Episode, recurrence: int) -> bool:
     """Whether the episode is the same problem again. A tag that only followed is its own."""
     own = [spell for spell in case.spells if spell.channel == episode.channel]
-    if not own or not (own[-1].is_on or episode.started_at - own[-1].last_at <= recurrence):
+    # A monitor that is judged as a whole only guesses at the tag, which is weaker evidence.
+    within = recurrence // 4 if episode.channel == WHOLE else recurrence
+    if not own or not (own[-1].is_on or episode.started_at - own[-1].last_at <= within):
         return False
     weights = case.weights
     if episode.channel == WHOLE or episode.is_limit:

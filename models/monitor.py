@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from .engine.fitting import FittedModel, fit_model
-from .engine.frames import InputFrame, pieces
+from .engine.frames import InputFrame
 from .engine.healthy import with_columns, without_faults
+from .engine.pieces import pieces
 from .engine.runs import run_lengths
 from .errors import FitError, PlantwatchError, SettingsError
 from .method import FitContext, Memory, Reason, Rows, TagVerdict, Trace, Verdict

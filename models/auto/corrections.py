@@ -8,7 +8,6 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from ..method import FitContext, Memory, Rows
 from ..packing import storable
@@ -71,6 +70,8 @@ class Corrections:
         A tag that was corrected before stays so while it is off, also if no rows are known to be
         faulty. None once it needs no correction.
         """
+        import pandas as pd  # Checking settings must not load it.
+
         at, values = np.flatnonzero(~np.isnan(actual - expected)), np.full(len(actual), np.nan)
         if not len(at):
             return actual

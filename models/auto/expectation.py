@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine.frames import pieces
+from ..engine.pieces import pieces
 from ..method import Memory
 from ..packing import storable
 from .blocks import blocks, by_blocks, empty_window

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from ..packing import storable
 from .series import moving_average
@@ -55,6 +54,8 @@ class TermSet:
             return terms
         local = times
         if self.timezone != "UTC":
+            import pandas as pd  # Checking settings must not load it.
+
             stamps = pd.DatetimeIndex(times.astype("datetime64[us]"), tz="UTC")
             local = stamps.tz_convert(self.timezone).tz_localize(None).to_numpy().astype(np.int64)
         angle = local % DAY * (2 * np.pi / DAY)

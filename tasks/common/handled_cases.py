@@ -114,9 +114,10 @@ class HandledCase:
     def reopened_after(self) -> datetime | None:
         """The latest time at which it had ended or was said to be repaired, if it has gone on."""
         ends = [*self.seen_to_end, *(v.at for v in self.verdicts if v.action == REPAIRED)]
-        if self.case.kind == "sensor" and self.alarms[1:]:
+        if self.alarms[1:]:  # It may have ended and come back between two runs.
             *earlier, last = self.alarms
-            if (back_at := max(alarm.seen_until for alarm in earlier)) < last.started_at:
+            back_at = max(alarm.seen_until for alarm in earlier)
+            if last.started_at - back_at > timedelta(days=self.case.kind != "sensor"):
                 ends.append(back_at)
         last_start = self.alarms[-1].started_at if self.alarms else _BEGINNING
         passed = (

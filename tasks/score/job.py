@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...models.engine.frames import pieces
+from ...models.engine.pieces import pieces
 from ...models.monitor import Monitor
 from ...models.results import Scored, TagResults
 from ..common.stage import stage

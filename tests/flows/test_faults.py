@@ -85,7 +85,11 @@ def assert_next_run_finishes(folder, case):
     journal.add(ACKNOWLEDGEMENTS, entry)
     outcome = chain.catch_up(load_site(folder))
     assert outcome.status == "done" and "restored" not in str(outcome)
-    assert_same_tables(tables(folder), case.new)
+    found = tables(folder)
+    is_withdrawn = found["cases"]["outcome"] == "withdrawn"  # The entry's, which no data raises.
+    assert is_withdrawn.sum() == 1
+    found["cases"] = found["cases"][~is_withdrawn].reset_index(drop=True)
+    assert_same_tables(found, case.new)
     assert query(folder, "FROM acknowledgements")["note"].tolist() == ["entered in between"]
     assert len(query(folder, "FROM labels")) == (case.old is not None)
     assert not journal.rows(RUNS, status="running")

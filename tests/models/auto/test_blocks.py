@@ -6,7 +6,7 @@ import pytest
 
 from plantwatch.models import make_monitor
 from plantwatch.models.auto import blocks
-from plantwatch.models.engine import frames
+from plantwatch.models.engine import pieces
 
 
 def results(tags):
@@ -31,6 +31,6 @@ def test_a_large_plant_is_judged_as_a_small_one(monkeypatch, tags, most_in_full,
     at_once = results(tags)
     monkeypatch.setattr(blocks, "_CELLS_AT_ONCE", 6_000)
     monkeypatch.setattr(blocks, "_MOST_CELLS_IN_FULL", most_in_full)
-    monkeypatch.setattr(frames, "_CELLS_A_PIECE", 300 * tags)
+    monkeypatch.setattr(pieces, "_CELLS_A_PIECE", 300 * tags)
     for found, wanted in zip(results(tags), at_once, strict=True):
         np.testing.assert_allclose(found, wanted, rtol=tolerance, atol=tolerance)

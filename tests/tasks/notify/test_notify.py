@@ -86,6 +86,16 @@ def test_each_episode_is_announced_once_however_long_it_lasts(site_from, before_
     assert notify(site) == taken(hook) == []
 
 
+def test_a_fault_that_ends_and_comes_back_between_two_runs_is_announced(
+    site_from, before_any_fault, hook
+):
+    site = site_from(before_any_fault)
+    write_export(site.folder, "all.csv", odd_frame([(5, 5.25), (6.6, 7)]))
+    assert night(site, hook, 5.1) == [PROCESS]
+    (title,) = night(site, hook, 6.8)
+    assert "open again" in title and len(odd_site.cases_of(site.folder)) == 1
+
+
 def test_message_gives_local_time_readings_and_a_link(site_from, after_all_faults, hook):
     site = site_from(after_all_faults, 'console_url = "https://plant.example/"')
     notify(site)

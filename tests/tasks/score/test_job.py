@@ -3,7 +3,7 @@ import pytest
 from sites import assert_same_tables, make_site, simulate, tables
 
 from plantwatch.flows.chain import catch_up
-from plantwatch.models.engine import frames
+from plantwatch.models.engine import pieces
 from plantwatch.tasks.plan import monitor_run
 
 MONITORS = """
@@ -22,7 +22,7 @@ train_window = "2d"
 def test_a_step_that_is_scored_in_pieces_gives_the_same_tables(tmp_path, monkeypatch):
     data = simulate(5, fault=(3.5, 4.2))
     catch_up(make_site(tmp_path / "whole", data, MONITORS))
-    monkeypatch.setattr(frames, "_CELLS_A_PIECE", 200)
+    monkeypatch.setattr(pieces, "_CELLS_A_PIECE", 200)
     catch_up(make_site(tmp_path / "pieces", data, MONITORS))
     wanted = tables(tmp_path / "whole")
     assert set(wanted["alarms"]["monitor"]) >= {"each", "whole"}
