@@ -153,13 +153,17 @@ class _Standing:
         if self.change == Change.NEW_MODE:
             mode = f"The plant {'runs' if is_open else 'ran'} in a mode that training never showed"
             return f"{mode}: {some_names(run, tags)} changed {self._on(self.case.key[0])}."
-        others = worth_naming(self.case.weights)[1] if self.case.is_whole else tags[1:]
+        opening = self._opening()
+        # It may be the words of an alarm that another of its tags leads.
+        others = [tag for tag in tags if not opening.startswith(f"{tag_name(tag, run.tags)} ")]
+        if self.case.is_whole or others == tags:
+            others = worth_naming(self.case.weights)[1] if self.case.is_whole else tags[1:]
         also = f" {some_names(run, others)} also went off." if others else ""
         if self.spells[1:] and self.spells[0].since < self.measures.since - DAY:
             also += f" It first went wrong on {self._day(self.spells[0].since)}."
         if self.outcome == UNMEASURABLE:
             also += " Its offset can no longer be measured, so it is taken as normal."
-        return f"{self._opening()}.{also}"
+        return f"{opening}.{also}"
 
     def _opening(self) -> str:
         measures, is_open = self.measures, not self.outcome

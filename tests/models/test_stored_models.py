@@ -33,5 +33,7 @@ def test_a_default_model_of_format_2_keeps_its_expected_values_and_much_the_same
         assert np.quantile(
             np.abs(tags.expected - stored["expected"]), [0.5, 0.95]
         ) == pytest.approx([0, 0], abs=0.06)
-        assert (tags.is_alarm == stored["is_alarm"]).mean(axis=0).min() > 0.95
+        # Format 2 let the small fault's alarm lapse for 40 rows, which it no longer does.
+        assert (tags.is_alarm == stored["is_alarm"]).mean(axis=0).min() > 0.9
+        assert tags.is_alarm[stored["is_alarm"]].mean() > 0.95
         assert stored["is_alarm"].any(axis=0).tolist() == tags.is_alarm.any(axis=0).tolist()
