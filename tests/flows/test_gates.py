@@ -93,8 +93,8 @@ def break_scoring(patch, folder):
 def break_episodes(patch, folder):
     advance = alarm.join_flags
 
-    def losing_them(step):
-        joined = advance(step)
+    def losing_them(step, stored):
+        joined = advance(step, stored)
         return replace(joined, alarms=[]) if step.monitor == "other" else joined
 
     patch.setattr(alarm, "join_flags", losing_them)
