@@ -1,5 +1,6 @@
 """Kills and full disks: what is published stays whole, and the next run finishes the job."""
 
+import os
 import random
 import shutil
 import signal
@@ -31,6 +32,7 @@ DATA = simulate(5.5, interval="20min", fault=(3.8, 4.2))
 PUBLISHING = ("publishing",)
 # The case, how many kills it gets, and how many of those fall in publishing.
 KILLS = [("first", 7, 2), ("night", 18, 8), ("backfill", 7, 2)]
+EVERY = 1 if os.getenv("PLANTWATCH_ALL_FAULTS") else 2
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -98,7 +100,11 @@ def assert_next_run_finishes(folder, case):
 
 @pytest.mark.parametrize(
     ("name", "seed", "is_publishing"),
-    [(name, seed, seed < publishing) for name, kills, publishing in KILLS for seed in range(kills)],
+    [
+        (name, seed, seed < publishing)
+        for name, kills, publishing in KILLS
+        for seed in range(0, kills, EVERY)
+    ],
 )
 def test_the_next_run_finishes_one_that_was_killed(cases, tmp_path, name, seed, is_publishing):
     case, draw = cases[name], random.Random(f"{name} {seed}")

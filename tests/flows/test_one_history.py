@@ -1,5 +1,6 @@
 """Promise 2 under abuse: whatever a site went through, it ends as a fresh backfill of it would."""
 
+import os
 import random
 import shutil
 
@@ -91,7 +92,7 @@ def enter_something(draw, command, site):
             train_now(site, monitor="unit")
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(12 if os.getenv("PLANTWATCH_ALL_FAULTS") else 4))
 def test_any_history_of_edits_labels_and_deliveries_equals_a_fresh_backfill(
     tmp_path, command, seed
 ):
