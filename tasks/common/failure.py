@@ -6,6 +6,7 @@ import os
 import shutil
 import sys
 import traceback
+from asyncio import CancelledError
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -54,6 +55,7 @@ _PASSING = _Kind(
 _RESERVE_BYTES = 256 * 1024
 _DATABASE_ERRORS = (duckdb.IOException, duckdb.FatalException, duckdb.SerializationException)
 _OUT_OF_MEMORY = (MemoryError, duckdb.OutOfMemoryException)
+_NO_INTERRUPTIONS = (Exception, CancelledError)  # The second lies behind any timeout in asyncio.
 
 
 class DiskFullError(StoreError):
@@ -67,7 +69,8 @@ def explained(site: str | Path) -> Iterator[None]:
         yield
     except Exception as error:
         # DuckDB turns Ctrl-C during a query into an error of its own.
-        if interrupt := next((e for e in causes_of(error) if not isinstance(e, Exception)), None):
+        interrupts = (e for e in causes_of(error) if not isinstance(e, _NO_INTERRUPTIONS))
+        if interrupt := next(interrupts, None):
             raise interrupt from None
         in_words = _in_words(error, SitePaths.of(site))
         if isinstance(in_words, DiskFullError):
