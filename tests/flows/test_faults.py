@@ -12,7 +12,17 @@ from types import SimpleNamespace
 import pytest
 from faults import in_a_fork, run_until_killed, run_with_files_limited_to
 from quick_gates import use_quick_gates
-from sites import assert_same_tables, between, day, make_site, query, simulate, tables, write_export
+from sites import (
+    assert_same_tables,
+    between,
+    day,
+    make_site,
+    query,
+    raised_tables,
+    simulate,
+    tables,
+    write_export,
+)
 
 from plantwatch.config import load_site
 from plantwatch.flows import chain
@@ -87,11 +97,7 @@ def assert_next_run_finishes(folder, case):
     journal.add(ACKNOWLEDGEMENTS, entry)
     outcome = chain.catch_up(load_site(folder))
     assert outcome.status == "done" and "restored" not in str(outcome)
-    found = tables(folder)
-    is_withdrawn = found["cases"]["outcome"] == "withdrawn"  # The entry's, which no data raises.
-    assert is_withdrawn.sum() == 1
-    found["cases"] = found["cases"][~is_withdrawn].reset_index(drop=True)
-    assert_same_tables(found, case.new)
+    assert_same_tables(raised_tables(folder), case.new)
     assert query(folder, "FROM acknowledgements")["note"].tolist() == ["entered in between"]
     assert len(query(folder, "FROM labels")) == (case.old is not None)
     assert not journal.rows(RUNS, status="running")

@@ -5,7 +5,16 @@ import random
 import shutil
 
 import pytest
-from sites import assert_same_tables, between, day, make_site, query, simulate, tables, write_export
+from sites import (
+    assert_same_tables,
+    between,
+    day,
+    make_site,
+    query,
+    raised_tables,
+    simulate,
+    write_export,
+)
 
 from plantwatch.flows.chain import catch_up, recompute, train_now
 from plantwatch.storage.paths import SitePaths
@@ -112,8 +121,6 @@ def test_any_history_of_edits_labels_and_deliveries_equals_a_fresh_backfill(
     SitePaths.of(fresh).store.mkdir()
     shutil.copy(SitePaths.of(lived).journal, SitePaths.of(fresh).journal)
     recompute(make_site(fresh, None, "\n".join(["[monitors.unit]", *chosen])))
-    found, expected = tables(lived), tables(fresh)
+    found, expected = raised_tables(lived), raised_tables(fresh)
     assert expected["scores"]["fault_index"].notna().any()
-    for each in (found, expected):  # A withdrawn case is told as it was last published, if it was.
-        each["cases"] = each["cases"].query("outcome != 'withdrawn'").reset_index(drop=True)
     assert_same_tables(found, expected)

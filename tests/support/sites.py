@@ -77,6 +77,12 @@ def tables(folder, names=RESULTS):
     return {name: query(folder, f"FROM {name} ORDER BY ALL") for name in names}
 
 
+def raised_tables(folder):
+    """Without withdrawn cases, which record what people were told and not what the data raises."""
+    sql = "FROM cases WHERE outcome IS DISTINCT FROM 'withdrawn' ORDER BY ALL"
+    return tables(folder) | {"cases": query(folder, sql)}
+
+
 def assert_same_tables(found, expected):
     """Equal but for rounding, which depends on how rows were batched."""
     assert found.keys() == expected.keys()
