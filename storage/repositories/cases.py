@@ -13,8 +13,7 @@ from ..series import to_stamp
 def save_cases(db: DuckDBPyConnection, cases: Sequence[CaseRecord]) -> None:
     """Add cases, replacing those that have the same ids."""
     if cases:
-        ids = [case.case_id for case in cases]
-        db.execute("DELETE FROM cases WHERE list_contains(?, case_id)", [ids])
+        remove_cases(db, [case.case_id for case in cases])
         insert_rows(db, CASES, cases)
 
 

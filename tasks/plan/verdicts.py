@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from ...models.cases import Case
+from ...models.cases import ACCEPTED, Case
 from ...storage.schema.journal_tables import CaseEntry, Label
 from ...storage.series import to_stamp
 from ..common.verdicts import ACCEPT, CONFIRM
@@ -29,7 +29,7 @@ class DatedVerdict:
         if not has_begun or not (case.is_active or case.last_at >= to_stamp(self.started_at)):
             return False
         if case.verdict_at is not None and case.verdict_at < to_stamp(self.started_at):
-            return case.verdict != "accepted"
+            return case.verdict != ACCEPTED
         return self.tag is None or case.is_whole or self.tag in case.weights
 
 
@@ -59,7 +59,7 @@ def verdicts_of(
 def is_confirmed(case: Case, verdicts: Sequence[DatedVerdict]) -> bool:
     """Whether somebody has called the case real. That holds from its start until it is accepted."""
     is_real = any(each.action == CONFIRM and each.is_about(case) for each in verdicts)
-    return is_real and case.verdict != "accepted"
+    return is_real and case.verdict != ACCEPTED
 
 
 def _of_entry(entry: CaseEntry, action: str) -> DatedVerdict:
